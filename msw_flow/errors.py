@@ -1,0 +1,27 @@
+"""The errors and warnings that users are meant to read."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class MswFlowError(Exception):
+    """A fault in the input or the call. The command line shows the message alone."""
+
+
+class ConfigError(MswFlowError, ValueError):
+    """A wrong parameter, workflow or call."""
+
+
+class InputError(MswFlowError, ValueError):
+    """A file or a spectrum that cannot be used."""
+
+
+class MswFlowWarning(UserWarning):
+    """Something that changes the result without making it wrong."""
+
+
+def suggest(name: object, valid: Iterable[str]) -> str:
+    """A sentence that offers the valid name nearest to `name`, or lists them all."""
+    names = sorted(valid)
+    nearest = get_close_matches(str(name).lower(), names, n=1, cutoff=0.5)
+    return f"Did you mean '{nearest[0]}'?" if nearest else f"Choose from: {', '.join(names)}."
