@@ -100,7 +100,12 @@ def _transpose(source: Floats, at: int, stride: int, target: Floats, to: int, ta
     e, f = load(source, at + 4 * stride), load(source, at + 5 * stride)
     g, h = load(source, at + 6 * stride), load(source, at + 7 * stride)
     for _ in range(3):
-        (a, b), (c, d), (e, f), (g, h) = interleave(a, e), interleave(b, f), interleave(c, g), interleave(d, h)
+        (a, b), (c, d), (e, f), (g, h) = (
+            interleave(a, e),
+            interleave(b, f),
+            interleave(c, g),
+            interleave(d, h),
+        )
     store(target, to, a)
     store(target, to + target_stride, b)
     store(target, to + 2 * target_stride, c)

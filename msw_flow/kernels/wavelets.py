@@ -93,7 +93,9 @@ class Wavelets(NamedTuple):
     def plan(self, length: int, scales: tuple[float, ...]) -> Plan:
         # Lengths are rounded up to three bits, so that a ragged batch shares a few banks.
         unit = 1 << max(length.bit_length() - 3, 10)
-        return Plan(scales, self.period(length), self.mirror, _bank(self.mother, scales, -(-length // unit) * unit))
+        return Plan(
+            scales, self.period(length), self.mirror, _bank(self.mother, scales, -(-length // unit) * unit)
+        )
 
     def transform(self, signal: Floats, scales: tuple[float, ...]) -> Floats:
         """Coefficients with one row for each of `scales`."""
