@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from .jit import Floats, inline, kernel
+from .jit import Floats, inline, integer, kernel
 from .simd import LANES, load, splat, store
 
 POINT = 2 * LANES
@@ -113,7 +113,7 @@ def forward(work: Floats, roots: Floats, size: int) -> None:
     """Transform `size` points in place."""
     q = size // 4
     while q >= 1:
-        _forward_pass(work, roots, np.intp(0), size, q)
+        _forward_pass(work, roots, integer(0), size, q)
         q //= 4
     if _smallest_radix(size) == 2:
         for i in range(0, size, 2):
@@ -146,5 +146,5 @@ def filtered(spectrum: Floats, gain: Floats, roots: Floats, size: int, work: Flo
             _inverse_pass(work, roots, start, start + piece, q)
             q *= 4
     while q < size:
-        _inverse_pass(work, roots, np.intp(0), size, q)
+        _inverse_pass(work, roots, integer(0), size, q)
         q *= 4

@@ -3,13 +3,17 @@
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
+from numba import njit
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+
+_compile: Any = njit
+# numba compiles a kernel anew for each literal argument. Wrapping the literal in this prevents it.
+integer: Any = np.int64
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -22,11 +26,11 @@ def kernel(function: F) -> F:
     """
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
     try:
-        return cast(F, numba.njit(cache=True, **options)(function))
+        return cast(F, _compile(cache=True, **options)(function))
     except RuntimeError:  # No cache folder is writable: a read-only install without a home.
-        return cast(F, numba.njit(**options)(function))
+        return cast(F, _compile(**options)(function))
 
 
 def inline(function: F) -> F:
     """Compile a small helper that only kernels call, for LLVM to fold into their loops."""
-    return cast(F, numba.njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True)(function))
+    return cast(F, _compile(error_model="numpy", forceinline=True, no_cpython_wrapper=True)(function))

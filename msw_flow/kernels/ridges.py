@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .jit import Flags, Floats, Ints, inline, kernel
+from .jit import Flags, Floats, Ints, inline, integer, kernel
 
 ABSENT = -1
 
@@ -53,7 +54,7 @@ def _add_node(nodes: Ints, used: int, position: int, level: int, previous: int, 
 
 
 @kernel
-def _settle_collisions(nodes: Ints, live: Ints, holder: Ints, ended: list[int]) -> int:
+def _settle_collisions(nodes: Ints, live: Ints, holder: NDArray[np.int32], ended: list[int]) -> int:
     """Keep the longest ridge at each position, and return how many are left at the front of `live`.
 
     `holder` is all ABSENT on entry, and marks the held positions on return.
@@ -92,7 +93,7 @@ def _unique_paths(nodes: Ints, ridges: list[int], levels: int, length: int) -> I
     last_level = np.empty(len(ridges), np.int64)
     for node in ridges:
         position, level = nodes[node, _POSITION], nodes[node, _LEVEL]
-        twin = np.int64(latest[position])
+        twin = integer(latest[position])
         while twin != ABSENT and last_level[twin] != level:
             twin = earlier[twin]
         if twin != ABSENT:
@@ -124,7 +125,7 @@ def track(marks: Ints, bounds: Ints, length: int, walk: Walk) -> Ints:
     """
     nodes, used = np.empty((2 * len(marks) + 16, 5), np.int64), 0
     live, count = np.empty(len(marks) + 1, np.int64), 0
-    ended = [np.int64(0) for _ in range(0)]
+    ended = [integer(0) for _ in range(0)]
     holder = np.full(length, ABSENT, np.int32)
     seeds = marks[:0]
     for visit, level in enumerate(walk.levels):
@@ -161,7 +162,7 @@ def track(marks: Ints, bounds: Ints, length: int, walk: Walk) -> Ints:
         if scale >= 2 or visit == 0:
             for position in here:
                 if holder[position] == ABSENT:
-                    _add_node(nodes, used, position, level, np.int64(ABSENT), np.int64(0))
+                    _add_node(nodes, used, position, level, integer(ABSENT), integer(0))
                     live[count], count, used = used, count + 1, used + 1
         for node in live[:held]:
             holder[nodes[node, _POSITION]] = ABSENT
