@@ -123,7 +123,7 @@ def simulate_with_truth(
         if not holds:
             raise ConfigError(f"Cannot simulate spectra: {rule}.")
 
-    mz = np.linspace(*np.sqrt(model.mz), length) ** 2
+    mz = np.linspace(np.sqrt(model.mz[0]), np.sqrt(model.mz[1]), length) ** 2
     data, drifts, tables = np.empty((count, length)), np.empty(count), []
     compounds = _compounds(model, mz, np.random.default_rng([seed, 0]))
     for k in range(count):

@@ -1,0 +1,1 @@
+"""Steps of processing: xarray in, lazy when the input is."""
