@@ -10,13 +10,9 @@ from msw_flow.kernels.detect import Settings, detect
 from msw_flow.kernels.noise import quantile
 
 
-def accepted(verdicts):
-    return verdicts.passes_ridge & verdicts.passes_snr & verdicts.passes_edge
-
-
 def positions(y, **options):
     verdicts = detect(y, Settings(**options))
-    return verdicts.position[accepted(verdicts)].tolist()
+    return verdicts.position[verdicts.accepted].tolist()
 
 
 @pytest.mark.filterwarnings("ignore:Scales")
@@ -28,8 +24,8 @@ def test_reference_cases(shared, name, every):
     cases = [c for c in cases if c["function"] == "peakDetectionCWT" and "refine" not in c["options"]]
     assert cases
     for case in cases:
-        found = detect(spectra[case["input"]][1], Settings(**dict(case["options"])), every)
-        keep, expect, label = accepted(found), case["expect"], f"{case['input']} {case['options']}"
+        found = detect(spectra[case["input"]][1], Settings(**case["options"]), every)
+        keep, expect, label = found.accepted, case["expect"], f"{case['input']} {case['options']}"
         np.testing.assert_array_equal(found.position[keep], expect["index"], label)
         for column in ("center_index", "scale", "coefficient", "snr"):
             np.testing.assert_allclose(

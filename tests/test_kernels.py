@@ -1,6 +1,7 @@
 """The kernels against their definitions and against R's results."""
 
 import json
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -34,7 +35,7 @@ def test_block_maxima_equal_their_definition(window):
             if y[block].max() > max(y[block[0]], y[block[-1]]):
                 found.add(block[y[block].argmax()])
         marks = sorted(found)
-        for a, b in zip(marks, marks[1:], strict=False):  # noqa: RUF007
+        for a, b in pairwise(marks):
             if b - a < window:
                 found.discard(a if y[a] <= y[b] else b)
         assert block_maxima(y, window, 20.0).tolist() == sorted(i for i in found if y[i] >= 20)

@@ -37,6 +37,11 @@ class Verdicts(NamedTuple):
     passes_snr: Flags
     passes_edge: Flags
 
+    @property
+    def accepted(self) -> Flags:
+        """Which ridges are peaks."""
+        return self.passes_ridge & self.passes_snr & self.passes_edge
+
 
 @kernel
 def _summarise(paths: Ints, values: Floats, scales: Floats, low: float, high: float) -> Floats:

@@ -31,7 +31,7 @@ def _peaks(y: Floats, mz: Floats, number: int, settings: Settings) -> tuple[Any,
         raise InputError(f"Spectrum {number} has only {len(y)} points. Lower baseline_window to fit.")
     step = -1 if mz[0] > mz[-1] else 1
     found = detect(y[::step], settings)
-    keep = np.flatnonzero(found.passes_ridge & found.passes_snr & found.passes_edge)[::step]
+    keep = np.flatnonzero(found.accepted)[::step]
     index, center = found.position[keep], found.center_index[keep]
     if step < 0:
         index, center = len(y) - 1 - index, len(y) - 1 - center
