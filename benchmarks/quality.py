@@ -15,7 +15,7 @@ import pandas as pd
 import xarray as xr
 
 import msw_flow
-from msw_flow.simulate import KINDS
+from msw_flow.simulation.spectra import KINDS
 
 METHODS = ("auto", "cwt")
 SETS = [kind for kind in KINDS if kind != "blank"]

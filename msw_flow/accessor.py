@@ -19,12 +19,12 @@ class SpectraAccessor:
         self._data = data
 
     def __dir__(self) -> list[str]:
-        from msw_flow.stages.registry import stage_names
+        from msw_flow.engine.registry import stage_names
 
         return [*stage_names(), "plot"]
 
     def __getattr__(self, name: str) -> Callable[..., Any]:
-        from msw_flow.stages.registry import find_stage, stage_names
+        from msw_flow.engine.registry import find_stage, stage_names
 
         if name not in stage_names():
             raise AttributeError(f"The .msw accessor has no stage '{name}'. {suggest(name, dir(self))}")

@@ -12,11 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from msw_flow.errors import ConfigError, InputError, MswFlowWarning, suggest
-
-FORMAT = 1
-RECORD = "run.json"
-REPORT = "report.html"
-UNFINISHED = ".unfinished"
+from msw_flow.support.run_format import FORMAT, RECORD, UNFINISHED
 
 
 @dataclass(frozen=True, repr=False)

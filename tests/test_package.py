@@ -13,8 +13,8 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import msw_flow
-from msw_flow.stages.base import Stage
-from msw_flow.stages.registry import stage_names
+from msw_flow.engine.registry import stage_names
+from msw_flow.engine.stage import Stage
 from msw_flow.workflow.loading import load_workflow
 
 PACKAGE, DATA = Path(msw_flow.__file__).parent, Path(__file__).parent / "data"
@@ -67,7 +67,7 @@ def test_a_later_format_is_refused(tmp_path):
 def test_kernels_compile_with_a_notice_where_no_cache_can_be_written(tmp_path):
     shutil.copytree(PACKAGE, tmp_path / "msw_flow", ignore=shutil.ignore_patterns("__pycache__"))
     # Files stand where the cache folders would be made, which stops root too.
-    (tmp_path / "msw_flow/kernels/__pycache__").touch()
+    (tmp_path / "msw_flow/kernels/cwt/__pycache__").touch()
     (tmp_path / "home").touch()
     env = os.environ | dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(tmp_path / "home"))
     code = "from msw_flow.cli.running import announce_compiling as a; a(); import msw_flow as m; "

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from msw_flow.errors import ConfigError
-from msw_flow.simulate import simulate_image, simulate_spectra, simulate_with_truth
+from msw_flow.simulation.spectra import simulate_image, simulate_spectra, simulate_with_truth
 
 
 def test_the_seed_decides_the_spectra():

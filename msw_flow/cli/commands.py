@@ -184,7 +184,7 @@ def dashboard(
 ) -> None:
     """Tune the detection in a browser."""
     from msw_flow.cli.running import announce_compiling
-    from msw_flow.plots.serving import serve
+    from msw_flow.plots.dashboard.server import serve
     from msw_flow.workflow.overrides import parse_settings
 
     announce_compiling()

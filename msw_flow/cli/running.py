@@ -9,8 +9,9 @@ from rich.console import Console
 
 from msw_flow.cli.terminal import complain, plain_warnings, tell
 from msw_flow.kernels.jit import before_compiling
-from msw_flow.plots.markup import counted
-from msw_flow.results import REPORT, Run
+from msw_flow.plots.html import counted
+from msw_flow.results import Run
+from msw_flow.support.run_format import REPORT
 from msw_flow.workflow.model import Workflow
 from msw_flow.workflow.passes import Progress
 from msw_flow.workflow.runner import execute

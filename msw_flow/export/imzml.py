@@ -11,12 +11,12 @@ import pandas as pd
 import xarray as xr
 
 from msw_flow.errors import ConfigError, InputError
-from msw_flow.export import markup
+from msw_flow.export import psi_xml
 from msw_flow.export.lists import creating, peak_lists, spectrum_table
-from msw_flow.export.markup import term
+from msw_flow.export.psi_xml import term
 
 _POSITIONS = {"x": "IMS:1000050", "y": "IMS:1000051", "z": "IMS:1000052"}
-_GROUPS = {"mzArray": markup.MZ_ARRAY, "intensityArray": markup.INTENSITY_ARRAY}
+_GROUPS = {"mzArray": psi_xml.MZ_ARRAY, "intensityArray": psi_xml.INTENSITY_ARRAY}
 
 
 def _pixels(rows: pd.DataFrame) -> pd.DataFrame:
@@ -43,7 +43,7 @@ def _header(rows: pd.DataFrame, pixels: pd.DataFrame, uuid: str, sha1: str) -> s
     )
     size = term("IMS:1000042", "max count of pixels x", max(pixels["x"], default=0))
     size += term("IMS:1000043", "max count of pixels y", max(pixels["y"], default=0))
-    return markup.DECLARATION + markup.header(
+    return psi_xml.DECLARATION + psi_xml.header(
         rows,
         content,
         f'<referenceableParamGroupList count="2">\n{groups}</referenceableParamGroupList>\n',
@@ -86,11 +86,11 @@ def write_imzml(
             digest.update(data := mz.tobytes() + values.tobytes())
             binary.write(data)
         text.write(_header(rows, pixels, f"{{{uuid}}}", digest.hexdigest()).encode())
-        others = markup.labelled(rows.drop(columns=pixels.columns))
+        others = psi_xml.labelled(rows.drop(columns=pixels.columns))
         for index, (labels, pixel, (offset, length, total)) in enumerate(
-            zip(others, markup.labelled(pixels), written, strict=True)
+            zip(others, psi_xml.labelled(pixels), written, strict=True)
         ):
             scan = "".join(term(_POSITIONS[name], f"position {name}", at) for name, at in pixel.items())
             arrays = _array("mzArray", offset, length) + _array("intensityArray", offset + 8 * length, length)
-            text.write(markup.spectrum(index, labels, length, total, scan, arrays).encode())
-        text.write(markup.FOOTER.encode())
+            text.write(psi_xml.spectrum(index, labels, length, total, scan, arrays).encode())
+        text.write(psi_xml.FOOTER.encode())

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from msw_flow.engine.layout import Layout
+from msw_flow.engine.rows import Floats, accepted, table
 from msw_flow.errors import ConfigError, InputError, suggest
-from msw_flow.files import atomic
-from msw_flow.stages.layout import Layout
-from msw_flow.stages.rows import Floats, accepted, table
-from msw_flow.stages.study.inputs import numbers, positions
+from msw_flow.stages.inputs import numbers, positions
+from msw_flow.support.files import atomic
 
 _PARTITIONS_AT_ONCE = 8
 

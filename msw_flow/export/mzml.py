@@ -10,11 +10,11 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from msw_flow.export import markup
+from msw_flow.engine.rows import Floats
+from msw_flow.export import psi_xml
 from msw_flow.export.lists import creating, peak_lists, spectrum_table
-from msw_flow.stages.rows import Floats
 
-_ZLIB = markup.term("MS:1000574", "zlib compression")
+_ZLIB = psi_xml.term("MS:1000574", "zlib compression")
 
 
 def _array(terms: str, values: Floats) -> str:
@@ -54,13 +54,13 @@ def write_mzml(
             digest.update(data := text.encode())
             file.write(data)
 
-        write(f"{markup.DECLARATION}<indexedmzML {markup.NAMESPACES}>\n{markup.header(rows)}")
-        lists = zip(markup.labelled(rows), peak_lists(tables, rows, intensity), strict=True)
+        write(f"{psi_xml.DECLARATION}<indexedmzML {psi_xml.NAMESPACES}>\n{psi_xml.header(rows)}")
+        lists = zip(psi_xml.labelled(rows), peak_lists(tables, rows, intensity), strict=True)
         for index, (labels, (mz, values)) in enumerate(lists):
-            offsets.append((markup.identifier(labels), file.tell()))
-            arrays = _array(markup.MZ_ARRAY, mz) + _array(markup.INTENSITY_ARRAY, values)
-            write(markup.spectrum(index, labels, len(mz), values.sum(), "", arrays))
-        write(markup.FOOTER)
+            offsets.append((psi_xml.identifier(labels), file.tell()))
+            arrays = _array(psi_xml.MZ_ARRAY, mz) + _array(psi_xml.INTENSITY_ARRAY, values)
+            write(psi_xml.spectrum(index, labels, len(mz), values.sum(), "", arrays))
+        write(psi_xml.FOOTER)
         start = file.tell()
         write('<indexList count="1">\n<index name="spectrum">\n')
         for name, offset in offsets:

@@ -16,7 +16,7 @@ _MODULES = {
     "gel": "maps",
     "matrix": "maps",
     "image": "maps",
-    "dashboard": "dashboard",
+    "dashboard": "dashboard.page",
 }
 
 

@@ -9,15 +9,15 @@ import pandas as pd
 import xarray as xr
 from bokeh.models import AdaptiveTicker, CustomJSHover, CustomJSTickFormatter
 
+from msw_flow.engine.rows import labels
 from msw_flow.errors import ConfigError
 from msw_flow.kernels.jit import Floats
 from msw_flow.plots import style
-from msw_flow.plots.choosing import ascending, flattened, names_of
-from msw_flow.plots.pooling import Window, cells, clipped, extent, nearest, pooled
+from msw_flow.plots.downsampling import Window, cells, clipped, extent, nearest, pooled
+from msw_flow.plots.selection import ascending, flattened, names_of
 from msw_flow.plots.style import styled
-from msw_flow.stages.rows import labels
+from msw_flow.stages.inputs import label
 from msw_flow.stages.study.images import ion_images
-from msw_flow.stages.study.inputs import label
 
 ROW = hv.Dimension("row", label="Spectrum")
 _MOST_ROWS = 400

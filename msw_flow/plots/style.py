@@ -14,7 +14,7 @@ from bokeh.models.annotations.legends import ColorBar
 
 from msw_flow.errors import ConfigError
 from msw_flow.kernels.jit import Floats
-from msw_flow.plots.pooling import Window
+from msw_flow.plots.downsampling import Window
 
 COLUMNS = 1200  # About the pixels across a plot.
 CELLS = 640  # Across an image. A browser drops columns, and their peaks, where they outnumber its pixels.

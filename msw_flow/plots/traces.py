@@ -10,10 +10,10 @@ from bokeh.models import CustomJS, Line, Range1d
 from msw_flow.errors import ConfigError
 from msw_flow.kernels.jit import Floats
 from msw_flow.plots import style
-from msw_flow.plots.choosing import Chosen, choose
-from msw_flow.plots.pooling import envelope, extent, nearest
+from msw_flow.plots.downsampling import envelope, extent, nearest
+from msw_flow.plots.peak_status import PEAK, colors, verdicts
+from msw_flow.plots.selection import Chosen, choose
 from msw_flow.plots.style import styled
-from msw_flow.plots.verdicts import PEAK, colors, verdicts
 
 INTENSITY = hv.Dimension("intensity", label="Intensity")
 HOVERED = ("centroid", "snr", "height", "fwhm", "area", "scale")
@@ -170,7 +170,7 @@ def smoothing(
 
     `after` is any stage's result for these spectra. By default it is that of `smooth_dwt(**options)`.
     """
-    from msw_flow.stages.smoothing import smooth_dwt
+    from msw_flow.stages.preprocessing.smooth_dwt import smooth_dwt
 
     if after is not None and options:
         raise ConfigError(f"Give after or options for smooth_dwt, not both. Leave out {', '.join(options)}.")

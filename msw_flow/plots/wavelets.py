@@ -8,17 +8,17 @@ import pandas as pd
 import xarray as xr
 
 from msw_flow.errors import ConfigError, suggest
-from msw_flow.kernels.ridges import ABSENT, finest
+from msw_flow.kernels.cwt.ridges import ABSENT, finest
 from msw_flow.plots import style
-from msw_flow.plots.choosing import Chosen, ascending, choose, kind_of
-from msw_flow.plots.pooling import Window, clipped, extent, nearest, pooled
+from msw_flow.plots.downsampling import Window, clipped, extent, nearest, pooled
+from msw_flow.plots.peak_status import colors, ridge_verdicts
+from msw_flow.plots.selection import Chosen, ascending, choose, kind_of
 from msw_flow.plots.style import styled
-from msw_flow.plots.verdicts import colors, ridge_verdicts
-from msw_flow.stages import chain
+from msw_flow.stages.detection import cwt_steps
 
 SCALE = hv.Dimension("scale", label="Scale", unit="points")
 COEFFICIENT = hv.Dimension("coefficient", label="Coefficient")
-STAGES = (chain.cwt, chain.local_maxima, chain.ridges)
+STAGES = (cwt_steps.cwt, cwt_steps.local_maxima, cwt_steps.ridges)
 _KINDS = ("spectra", "coefficients", "maxima", "ridges")
 _MOST_ROWS = 96
 _MOST_DOTS = 30_000

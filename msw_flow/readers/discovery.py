@@ -11,7 +11,7 @@ from msw_flow.errors import ConfigError, InputError
 from msw_flow.readers import archives
 from msw_flow.readers.faults import FAULTS, explain
 from msw_flow.readers.sources import File, Source
-from msw_flow.results import RECORD, UNFINISHED
+from msw_flow.support.run_format import RECORD, UNFINISHED
 
 Inputs = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 

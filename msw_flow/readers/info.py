@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from msw_flow.errors import InputError
-from msw_flow.kernels.profile import looks_centroided
+from msw_flow.kernels.centroid_check import looks_centroided
 from msw_flow.readers.catalog import Catalog, discover, scan
 from msw_flow.readers.discovery import Inputs
 from msw_flow.readers.formats import TITLES

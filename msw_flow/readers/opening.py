@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from msw_flow.errors import ConfigError, InputError, MswFlowWarning
-from msw_flow.opaque import Opaque
 from msw_flow.readers.catalog import Catalog, discover, scan
 from msw_flow.readers.discovery import Inputs
 from msw_flow.readers.options import ReadOptions
+from msw_flow.support.bound_task import BoundTask
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -53,7 +53,7 @@ def open_spectra(
     shape = (tuple(min(size, len(catalog) - start) for start in starts), (width,))
     token = f"{catalog.fingerprint()[:32]}-{size}"
     reads = {
-        (f"read-{token}", i): (Opaque(catalog[a : a + size].arrays, width),) for i, a in enumerate(starts)
+        (f"read-{token}", i): (BoundTask(catalog[a : a + size].arrays, width),) for i, a in enumerate(starts)
     }
 
     def lazy(name: str, item: int) -> Any:

@@ -15,8 +15,8 @@ from msw_flow.readers.decoding import read_text
 from msw_flow.readers.discovery import FORMAT_BY_SUFFIX, split_suffix
 from msw_flow.readers.faults import naming
 from msw_flow.readers.formats.base import Array, texts
-from msw_flow.readers.formats.columns import simplified
-from msw_flow.readers.formats.dialect import MISSING, find_decimal, to_number, trimmed
+from msw_flow.readers.formats.text.columns import simplified
+from msw_flow.readers.formats.text.dialect import MISSING, find_decimal, to_number, trimmed
 from msw_flow.readers.options import ReadOptions
 
 # The first of these that a sheet has is the column that names the spectra.

@@ -1,5 +1,4 @@
-"""Steps of processing: xarray in, and lazy when the input is.
+"""The steps of processing, grouped as `preprocessing`, `detection` and `study`.
 
-A stage is written for one chunk in memory (`rows` helps with that). `base` turns it into a
-function for any input, with `layout` to handle dimensions and `lazy` to build the Dask graph.
+Each is written for one chunk in memory. `msw_flow.engine` makes it work on any input, eager or lazy.
 """

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from msw_flow.files import atomic, remove
+from msw_flow.support.files import atomic, remove
 
 _ZARR: dict[str, Any] = {"zarr_format": 2}  # The version that R and older readers know.
 

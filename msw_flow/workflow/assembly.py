@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from msw_flow.engine.rows import table
+from msw_flow.engine.stage import ARRAY_KINDS
 from msw_flow.errors import ConfigError
-from msw_flow.results import REPORT
-from msw_flow.stages.base import ARRAY_KINDS
-from msw_flow.stages.rows import table
+from msw_flow.support.run_format import REPORT
 from msw_flow.workflow.arrays import add_labels, write_columns
 from msw_flow.workflow.model import Workflow
 from msw_flow.workflow.plan import Plan

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from msw_flow.errors import ConfigError, InputError
-from msw_flow.files import TEMPORARY, remove, write_json
-from msw_flow.results import RECORD, REPORT, UNFINISHED, open_run
+from msw_flow.results import open_run
+from msw_flow.support.files import TEMPORARY, remove, write_json
+from msw_flow.support.run_format import RECORD, REPORT, UNFINISHED
 
 _CHANGES = {
     "inputs": "its input files",

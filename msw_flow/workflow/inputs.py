@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from msw_flow.engine.rows import Ints, labels
 from msw_flow.errors import ConfigError, InputError
 from msw_flow.readers.catalog import Catalog, discover, scan
 from msw_flow.readers.sources import Source
-from msw_flow.stages.rows import Ints, labels
 from msw_flow.workflow.model import Simulation, Workflow
 from msw_flow.workflow.passes import Progress, nothing_worked
 from msw_flow.workflow.schedulers import Scheduler
@@ -19,7 +19,7 @@ from msw_flow.workflow.schedulers import Scheduler
 
 @lru_cache(maxsize=1)
 def _simulated(options: Simulation) -> xr.DataArray:
-    from msw_flow.simulate import simulate_image, simulate_spectra
+    from msw_flow.simulation.spectra import simulate_image, simulate_spectra
 
     values = {name: value for name, value in options.changed().items() if name not in ("count", "image")}
     spectra = (

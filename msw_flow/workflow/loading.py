@@ -6,11 +6,11 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar
 
+from msw_flow.engine.registry import find_stage, stage_names
+from msw_flow.engine.stage import Stage
 from msw_flow.errors import ConfigError, suggest
 from msw_flow.parameters import Options
 from msw_flow.readers.options import ReadOptions
-from msw_flow.stages.base import Stage
-from msw_flow.stages.registry import find_stage, stage_names
 from msw_flow.workflow.document import Document, Key, read_document
 from msw_flow.workflow.model import INPUT, Execution, Outputs, Simulation, Step, Workflow, absolute
 from msw_flow.workflow.overrides import SECTIONS, apply_setting

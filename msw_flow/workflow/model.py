@@ -8,9 +8,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import field_validator
 
+from msw_flow.engine.stage import Stage
 from msw_flow.parameters import Options, or_just_one, param
 from msw_flow.readers.options import ReadOptions
-from msw_flow.stages.base import Stage
 
 INPUT = "spectra"  # The id of what the inputs hold.
 Format = Literal["zarr", "mzml", "imzml"]

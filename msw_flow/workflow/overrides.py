@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Any
 
+from msw_flow.engine.registry import find_stage
 from msw_flow.errors import ConfigError, suggest
 from msw_flow.parameters import Options
 from msw_flow.readers.options import ReadOptions
-from msw_flow.stages.registry import find_stage
 from msw_flow.workflow.document import Document, Key, parse
 from msw_flow.workflow.model import Execution, Outputs, absolute
 

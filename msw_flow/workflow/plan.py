@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from msw_flow.stages.base import ARRAY_KINDS
-from msw_flow.stages.registry import find_stage
+from msw_flow.engine.registry import find_stage
+from msw_flow.engine.stage import ARRAY_KINDS
 from msw_flow.workflow.model import INPUT, Step, Workflow
 
 _CHAIN = ("peaks", "ridges", "local_maxima", "cwt")

@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Any
 
+from msw_flow.engine.registry import find_stage
+from msw_flow.engine.stage import Stage
 from msw_flow.errors import ConfigError, suggest
-from msw_flow.stages.base import Stage
-from msw_flow.stages.registry import find_stage
 from msw_flow.workflow.document import read_document
 
 # A wheel carries the folder inside the package; a checkout has it at the top.

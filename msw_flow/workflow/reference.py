@@ -5,8 +5,8 @@ import textwrap
 from collections.abc import Iterator
 from typing import Any
 
+from msw_flow.engine.registry import find_stage, stage_names
 from msw_flow.parameters import Options
-from msw_flow.stages.registry import find_stage, stage_names
 from msw_flow.workflow.model import Simulation
 from msw_flow.workflow.overrides import SECTIONS
 from msw_flow.workflow.presets import presets

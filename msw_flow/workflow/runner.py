@@ -13,8 +13,9 @@ from pathlib import Path
 from typing import Any
 
 from msw_flow.errors import ConfigError, InputError, RunError
-from msw_flow.files import write_json
-from msw_flow.results import FORMAT, RECORD, REPORT, Run, open_run
+from msw_flow.results import Run, open_run
+from msw_flow.support.files import write_json
+from msw_flow.support.run_format import FORMAT, RECORD, REPORT
 from msw_flow.workflow.assembly import (
     assemble,
     check_exports,
@@ -165,6 +166,6 @@ def _conclude(workflow: Workflow, passes: Passes, fingerprint: dict[str, str], c
     }
     write_json(job.space.results / RECORD, record)
     if workflow.outputs.report:
-        from msw_flow.plots.report import write_report
+        from msw_flow.plots.report.page import write_report
 
         write_report(open_run(job.space.results), job.space.results / REPORT, overwrite=True)

@@ -13,7 +13,7 @@ from typing import Any
 from uuid import uuid4
 
 from msw_flow.errors import ConfigError, RunError
-from msw_flow.opaque import Opaque
+from msw_flow.support.bound_task import BoundTask
 from msw_flow.workflow.model import Execution
 
 # (tasks, what to call with each task's place and result as it ends)
@@ -28,7 +28,7 @@ def _locally(
     def after(key: tuple[str, int], result: Any, *_: Any) -> None:
         done(key[1], result)
 
-    graph = {("msw-flow", k): (Opaque(task),) for k, task in enumerate(tasks)}
+    graph = {("msw-flow", k): (BoundTask(task),) for k, task in enumerate(tasks)}
     try:
         get(graph, list(graph), callbacks=[(None, None, None, after, None)], chunksize=1)
     except BrokenExecutor:
@@ -44,7 +44,7 @@ def _on_cluster(client: Any, tasks: Sequence[Callable[[], Any]], done: Callable[
     name = f"msw-flow-{uuid4().hex}"
     keys = [(name, k) for k in range(len(tasks))]
     futures = client.get(
-        {key: (Opaque(task),) for key, task in zip(keys, tasks, strict=True)}, keys, sync=False
+        {key: (BoundTask(task),) for key, task in zip(keys, tasks, strict=True)}, keys, sync=False
     )
     try:
         for future, result in as_completed(futures, with_results=True, loop=client.loop):

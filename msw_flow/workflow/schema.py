@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from msw_flow.stages.registry import find_stage, stage_names
+from msw_flow.engine.registry import find_stage, stage_names
 from msw_flow.workflow.loading import ID_PATTERN
 from msw_flow.workflow.model import Simulation
 from msw_flow.workflow.overrides import SECTIONS

@@ -11,9 +11,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from msw_flow.files import atomic, remove
-from msw_flow.spreadsheets import write_csv
-from msw_flow.stages.rows import table
+from msw_flow.engine.rows import table
+from msw_flow.support.files import atomic, remove
+from msw_flow.support.safe_csv import write_csv
 
 _ONE_FILE_BYTES = 32 << 20  # Larger tables stay a folder of parts, which needs no second writing.
 

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from msw_flow.engine.layout import Layout
+from msw_flow.engine.lazy import evaluate
+from msw_flow.engine.rows import Ints, SpectrumError, accepted
+from msw_flow.engine.stage import ARRAY_KINDS, State
 from msw_flow.errors import ConfigError, InputError, RunError
-from msw_flow.files import atomic, write_json
-from msw_flow.stages.base import ARRAY_KINDS, State
-from msw_flow.stages.layout import Layout
-from msw_flow.stages.lazy import evaluate
-from msw_flow.stages.rows import Ints, SpectrumError, accepted
+from msw_flow.support.files import atomic, write_json
 from msw_flow.workflow.arrays import chunk_files, write_array, write_rows
 from msw_flow.workflow.folder import Workspace
 from msw_flow.workflow.model import INPUT

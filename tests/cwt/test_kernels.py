@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from msw_flow import find_maxima, maximum_window_sizes, ridge_length
-from msw_flow.kernels.maxima import block_maxima
-from msw_flow.kernels.noise import quantile
-from msw_flow.kernels.wavelets import Wavelets
+from msw_flow.kernels.cwt.maxima import block_maxima
+from msw_flow.kernels.cwt.noise import quantile
+from msw_flow.kernels.cwt.wavelets import Wavelets
 
 
 @pytest.mark.parametrize("mirror", [True, False])

@@ -5,10 +5,10 @@ import pytest
 import pywt
 from numpy.testing import assert_allclose, assert_array_equal
 
-from msw_flow.kernels.dwt import decompose, reconstruct
-from msw_flow.kernels.dwt_filters import filters
-from msw_flow.kernels.dwt_smooth import Shrinkage, denoise
-from msw_flow.kernels.mrd import bounded, extrema_by_derivatives, extrema_by_neighbours, partial_sum
+from msw_flow.kernels.dwt.denoise import Shrinkage, denoise
+from msw_flow.kernels.dwt.filters import filters
+from msw_flow.kernels.dwt.mrd import bounded, extrema_by_derivatives, extrema_by_neighbours, partial_sum
+from msw_flow.kernels.dwt.transform import decompose, reconstruct
 
 NAMES = ["haar", "d4", "la8", "c6", "sym5", "db7"]
 ORTHOGONAL = [name for name in pywt.wavelist(kind="discrete") if pywt.Wavelet(name).orthogonal]

@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 from msw_flow import ConfigError, InputError
-from msw_flow.stages.detect import METHODS
+from msw_flow.stages.detection.detect_peaks import METHODS
 
 CENTRES = [500, 1000, 1500]
 # msPeakMRD estimates no noise, so it needs to be told a threshold.

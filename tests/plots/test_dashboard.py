@@ -10,8 +10,8 @@ from bokeh.models import Plot
 
 import msw_flow
 from msw_flow import ConfigError, InputError
-from msw_flow.plots.controls import Controls
-from msw_flow.plots.serving import serve
+from msw_flow.plots.dashboard.controls import Controls
+from msw_flow.plots.dashboard.server import serve
 from msw_flow.readers.catalog import Catalog
 
 METHODS = list(msw_flow.detect_peaks.variants)

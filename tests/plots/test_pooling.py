@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from msw_flow.plots.pooling import cells, envelope, pooled
+from msw_flow.plots.downsampling import cells, envelope, pooled
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from msw_flow.kernels.profile import looks_centroided
+from msw_flow.kernels.centroid_check import looks_centroided
 
 TOF = np.linspace(20, 60, 40_000) ** 2
 

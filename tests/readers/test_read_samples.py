@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from msw_flow import InputError, detect_peaks
-from msw_flow.kernels.profile import looks_centroided
+from msw_flow.kernels.centroid_check import looks_centroided
 from msw_flow.readers import open_spectra
 
 

@@ -11,7 +11,7 @@ from msw_flow.errors import InputError
 from msw_flow.readers import limits
 from msw_flow.readers.faults import NotSpectraError
 from msw_flow.readers.formats.base import Array, Listing, Spectrum, axis_key, polarity_of
-from msw_flow.readers.formats.markup import Attributes, Walker, readable
+from msw_flow.readers.formats.xml_stream import Attributes, Walker, readable
 from msw_flow.readers.options import ReadOptions
 from msw_flow.readers.sources import Source
 

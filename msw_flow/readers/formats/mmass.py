@@ -6,7 +6,7 @@ from msw_flow.errors import InputError
 from msw_flow.readers import limits
 from msw_flow.readers.formats import binary
 from msw_flow.readers.formats.base import Array, Listing, Spectrum, polarity_of
-from msw_flow.readers.formats.markup import Attributes, Walker, payload
+from msw_flow.readers.formats.xml_stream import Attributes, Walker, payload
 from msw_flow.readers.options import ReadOptions
 from msw_flow.readers.sources import Source
 

@@ -10,8 +10,8 @@ from msw_flow.errors import InputError
 from msw_flow.readers import limits
 from msw_flow.readers.formats import binary
 from msw_flow.readers.formats.base import Array, Listing, Spectrum, scan_labels
-from msw_flow.readers.formats.markup import Attributes, payload, readable
 from msw_flow.readers.formats.psi import PsiWalker, Stored, Terms
+from msw_flow.readers.formats.xml_stream import Attributes, payload, readable
 from msw_flow.readers.options import ReadOptions
 from msw_flow.readers.sources import Source
 

@@ -6,7 +6,7 @@ from msw_flow.errors import InputError
 from msw_flow.readers import limits
 from msw_flow.readers.faults import NotSpectraError
 from msw_flow.readers.formats import binary
-from msw_flow.readers.formats.markup import Attributes, Walker
+from msw_flow.readers.formats.xml_stream import Attributes, Walker
 
 Terms = dict[str, Attributes]  # The cvParam elements, by accession.
 

@@ -16,7 +16,7 @@ from msw_flow.errors import InputError, suggest
 from msw_flow.readers import limits
 from msw_flow.readers.faults import NotSpectraError, explain
 from msw_flow.readers.formats.base import Array, Listing, Spectrum, axis_key, scan_names, texts
-from msw_flow.readers.formats.columns import is_mz
+from msw_flow.readers.formats.text.columns import is_mz
 from msw_flow.readers.options import ReadOptions
 from msw_flow.readers.sources import Source
 

@@ -1,1 +1,1 @@
-"""Stages around peak detection: preprocessing, alignment, features, images and quality."""
+"""Stages that compare spectra: alignment, features, matrices, images and quality."""

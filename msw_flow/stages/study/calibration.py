@@ -8,13 +8,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from msw_flow.engine.rows import table
+from msw_flow.engine.stage import stage
 from msw_flow.errors import ConfigError, MswFlowWarning, suggest
 from msw_flow.kernels.study.warp import TERMS, Warp, fit, match
 from msw_flow.parameters import Options, param
-from msw_flow.stages.base import stage
-from msw_flow.stages.rows import table
-from msw_flow.stages.study.axis import with_axis
-from msw_flow.stages.study.inputs import (
+from msw_flow.stages.inputs import (
     Masses,
     Tolerance,
     numbers,
@@ -23,6 +22,7 @@ from msw_flow.stages.study.inputs import (
     rows_by_spectrum,
     strengths,
 )
+from msw_flow.stages.preprocessing.axis import with_axis
 
 _PLACES = ("mz", "centroid", "mz_left", "mz_right")  # Columns of a peak table that are points on the axis,
 _EXTENTS = ("fwhm", "area")  # and those that grow with it.

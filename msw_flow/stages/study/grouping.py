@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from msw_flow.engine.stage import Reduction, State, stage
 from msw_flow.errors import ConfigError
 from msw_flow.kernels.jit import Floats, Ints
 from msw_flow.kernels.study.clusters import CELLS_PER_TOLERANCE, cut, spectra_in
 from msw_flow.parameters import Options, param
-from msw_flow.stages.base import Reduction, State, stage
-from msw_flow.stages.study.inputs import KEPT_APART, Masses, Tolerance, label, numbers, positions, require
+from msw_flow.stages.inputs import KEPT_APART, Masses, Tolerance, label, numbers, positions, require
 
 _UNIT = 2**24  # Fractions are summed as multiples of one over this.
 _WIDEST = 2 * CELLS_PER_TOLERANCE  # Peaks more cells apart than this never share a feature.

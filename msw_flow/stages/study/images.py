@@ -5,11 +5,11 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
+from msw_flow.engine.rows import Floats, each
+from msw_flow.engine.stage import Reduction, State, stage
 from msw_flow.errors import ConfigError, InputError
 from msw_flow.parameters import Options, param
-from msw_flow.stages.base import Reduction, State, stage
-from msw_flow.stages.rows import Floats, each
-from msw_flow.stages.study.inputs import Masses, Tolerance
+from msw_flow.stages.inputs import Masses, Tolerance
 
 _MOST_PIXELS = 100_000_000
 

@@ -7,13 +7,13 @@ import pandas as pd
 import xarray as xr
 from pydantic import model_validator
 
+from msw_flow.engine.rows import Floats, each
+from msw_flow.engine.stage import stage
 from msw_flow.errors import ConfigError, suggest
 from msw_flow.kernels.study.regrid import close_gaps
 from msw_flow.parameters import Options, param
-from msw_flow.stages.base import stage
-from msw_flow.stages.rows import Floats, each
+from msw_flow.stages.inputs import numbers, positions, rows_by_spectrum, strengths
 from msw_flow.stages.study.grouping import feature_rows
-from msw_flow.stages.study.inputs import numbers, positions, rows_by_spectrum, strengths
 
 _FLANK = np.linspace(1.5, 3, 9)  # Where the baseline beside a missing peak is read, in FWHM.
 _GAUSSIAN_AREA = float(np.sqrt(np.pi / np.log(16)))  # Per height and FWHM.

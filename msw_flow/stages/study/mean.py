@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from msw_flow.engine.rows import Floats, each
+from msw_flow.engine.stage import Reduction, State, stage
 from msw_flow.errors import ConfigError
 from msw_flow.parameters import Options, or_just_one, param
-from msw_flow.stages.base import Reduction, State, stage
-from msw_flow.stages.rows import Floats, each
-from msw_flow.stages.study.inputs import KEPT_APART, label
+from msw_flow.stages.inputs import KEPT_APART, label
 
 _LABEL = "label_"  # In a state, the prefix of the arrays that say which group each row is.
 

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from msw_flow.kernels.profile import looks_centroided
+from msw_flow.engine.rows import Floats, Spectrum, each, table
+from msw_flow.engine.stage import stage
+from msw_flow.kernels.centroid_check import looks_centroided
 from msw_flow.parameters import Options, param
-from msw_flow.stages.base import stage
-from msw_flow.stages.rows import Floats, Spectrum, each, table
-from msw_flow.stages.study.inputs import numbers, positions, require
+from msw_flow.stages.inputs import numbers, positions, require
 
 _BLOCK = 32  # Points over which noise is measured at a time.
 _CLIPPED = 4  # So many points in a row at the maximum are a detector at its limit,

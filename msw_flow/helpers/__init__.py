@@ -1,0 +1,1 @@
+"""Public functions of plain arrays, after MassSpecWavelet's helpers."""

@@ -1,0 +1,1 @@
+"""The kernels of MassSpecWavelet's method: transform, local maxima, ridges and peaks."""

@@ -1,0 +1,1 @@
+"""The interactive page: its widgets, its linked plots and its server."""

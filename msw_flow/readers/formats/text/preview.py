@@ -1,0 +1,153 @@
+"""What the first lines of a text file say of its table: dialect, width, header and columns."""
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from itertools import chain, islice
+
+import numpy as np
+
+from msw_flow.errors import InputError
+from msw_flow.readers.formats.base import Array
+from msw_flow.readers.formats.text import columns, dialect
+from msw_flow.readers.formats.text.dialect import Dialect, is_blank, is_number, split, to_number, trimmed
+from msw_flow.readers.options import ReadOptions
+
+_HEAD_ROWS = 40
+_PROBES = 7
+_UNIT = re.compile(r"|da|th|u|amu|au|arbunits?|counts?|cps|[mn]?v|[mn]?s|min")
+
+Rows = list[list[str]]
+
+
+@dataclass(frozen=True, slots=True)
+class Table:
+    dialect: Dialect
+    width: int
+    axis: int | None
+    encoding: str | None
+
+
+def survey(
+    lines: list[str], options: ReadOptions, below: Callable[[int], Iterable[str]]
+) -> tuple[Table, list[str], list[int]]:
+    """The table that begins in `lines`, its header, and the columns that are spectra.
+
+    `below(n)` gives the whole file's rows after line n, in case `lines` leave the decimal mark open.
+    """
+    probes = list(islice((line for line in reversed(lines) if not is_blank(line)), _PROBES))
+    if not probes:
+        raise InputError("it is empty.")
+    probes = [line for line in probes if re.search(r"\d", line)] or probes
+    delimiter = dialect.find_delimiter(probes, options)
+    if re.fullmatch(r"sep=[,;|\t]", lines[0], re.I) and not options.delimiter:  # Excel's hint.
+        delimiter = lines[0][-1]
+    start = dialect.find_start(lines, probes, delimiter)
+    if start is None:
+        raise InputError("it has no rows of numbers. Expected columns of m/z and intensity.")
+    start = _below_header(lines, start, probes, delimiter)
+    body = islice((line for line in lines[start:] if not is_blank(line)), _HEAD_ROWS)
+    cut = [split(line, delimiter) for line in body]
+    rows = [trimmed(cells) for cells in cut]
+    rows = rows[:1] + [row for row in rows[1:] if any(is_number(cell, delimiter) for cell in row)]
+    header, width = _header_and_width(lines[: start + 1], cut, rows, delimiter)
+    if delimiter == "," and not header and options.delimiter is None and options.decimal is None:
+        _refuse_split_decimals(rows, headed=bool(dialect.find_header(lines[:start], delimiter, 2)))
+
+    numbers = " ".join(cell for row in rows for cell in row[:50] if is_number(cell, delimiter))
+    later = () if delimiter == "," else below(start)
+    decimal = dialect.find_decimal(chain([numbers], later), delimiter, options)
+    head = _values(rows, header, width, decimal)
+    if np.isnan(head[:, 0]).all() and rows[0][0]:
+        columns.refuse_sheet(",".join(header))
+    if not header and _numbers_the_columns(rows[0], head):
+        header, head, start = rows[0], head[1:], start + 1
+    axis, spectra = columns.choose(header, head, options)
+    if axis is None and not options.intensity_columns and width > 1 and _has_words(rows[0]):
+        raise InputError("it has words beside its one column of numbers. Set intensity_columns to read it.")
+    return Table(Dialect(delimiter, decimal, start), width, axis, options.encoding), header, spectra
+
+
+def _below_header(lines: list[str], start: int, probes: list[str], delimiter: str) -> int:
+    """`start`, unless the numbers there are a line or two of title above a header that names m/z."""
+    for at, line in enumerate(lines[: start + 4]):
+        cells = split(line, delimiter)
+        if any(map(columns.is_mz, cells)) and not any(map(is_number, cells)):
+            below = dialect.find_start(lines[at:], probes, delimiter) if at > start else None
+            return start if below is None else at + below
+    return start
+
+
+def _header_and_width(lines: list[str], cut: Rows, rows: Rows, delimiter: str) -> tuple[list[str], int]:
+    """`lines` end with the first row. `rows` are `cut` without trailing separators."""
+    *above, first = lines
+    usual = sorted(map(len, rows))[len(rows) // 2]
+    # Short columns end in empty cells. A first row with more cells than any other is at fault.
+    width = max(usual, min(len(rows[0]), max(map(len, cut[1:]), default=len(rows[0]))))
+    if header := dialect.find_header(above, delimiter, width):
+        if all(_UNIT.fullmatch(columns.simplified(name)) for name in header):
+            names = dialect.find_header(above[:-1], delimiter, width)
+            header = names if any(map(columns.is_mz, names)) else header
+        return header, width
+    if width > usual and _has_words(rows[0][usual:]):  # Sums and remarks beside the top of a sheet.
+        return dialect.find_header(above, delimiter, usual), usual
+    row_names = [row[0] for row in rows[:2]] == ["1", "2"] or (
+        first.startswith('"') and first.count('"') == 2
+    )
+    if width > 2 and row_names and (short := dialect.find_header(above, delimiter, width - 1)):
+        return ["", *short], width  # R gives them no heading.
+    if delimiter != " ":  # Columns that are named, but empty at the top.
+        wider = (dialect.find_header(above, delimiter, n) for n in range(len(cut[0]), width, -1))
+        header = next(filter(None, wider), [])
+    return header, len(header) or width
+
+
+def _values(rows: Rows, header: list[str], width: int, decimal: str) -> Array:
+    """The rows as numbers. A column that is NaN throughout holds words, and is passed over."""
+    head = np.array(
+        [[_number_or_nan(cell, decimal) for cell in (row + [""] * width)[:width]] for row in rows]
+    )
+    for column in np.flatnonzero(np.isnan(head).all(axis=0)).tolist():
+        # One that is named and empty so far is a spectrum, and so is one of numbers in an
+        # accountant's style, which reading will complain of.
+        cells = [row[column] for row in rows if len(row) > column and row[column]]
+        if all(re.fullmatch(r"\(?[\d.,]+[-)]", cell) for cell in cells) and (
+            cells or any(header[column:][:1])
+        ):
+            head[0, column] = 0
+    return head
+
+
+def _numbers_the_columns(cells: list[str], head: Array) -> bool:
+    """Whether the first row is the header 0, 1, ... that pandas writes, far from the axis below it."""
+    if len(cells) < 2 or len(head) < 3 or cells != [str(column) for column in range(len(cells))]:
+        return False
+    return bool(head[1, 0] > 10 * abs(head[2, 0] - head[1, 0]) > 0)
+
+
+def _has_words(cells: list[str]) -> bool:
+    return any(cell and not is_number(cell, ";") for cell in cells)
+
+
+def _refuse_split_decimals(rows: list[list[str]], headed: bool) -> None:
+    """Whole numbers between commas are columns only if the first of them makes an axis."""
+    if len(rows[0]) > 1 and all(re.fullmatch(r"-?\d+", cell) for row in rows for cell in row):
+        if headed and len(rows[0]) in (3, 4):
+            raise InputError(
+                f"{','.join(rows[0])[:60]!r} has more commas than its header: they seem to mark decimals as "
+                "well as columns. Save it with semicolons or tabs, or set delimiter to ',' if they do not."
+            )
+        steps = np.diff([float(row[0]) for row in rows])
+        if not ((steps > 0).all() or (steps < 0).all()):
+            raise InputError(
+                f"the commas in {','.join(rows[0])[:60]!r} could separate columns or mark decimals. "
+                "Set delimiter to ',' for columns, or decimal to ',' for one column of decimals. "
+                "If they do both, save it with semicolons or tabs."
+            )
+
+
+def _number_or_nan(cell: str, decimal: str) -> float:
+    try:
+        return to_number(cell, decimal)
+    except ValueError:
+        return np.nan

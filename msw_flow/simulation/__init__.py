@@ -1,0 +1,1 @@
+"""Seeded spectra with known peaks, for examples, tests and benchmarks."""

@@ -1,0 +1,1 @@
+"""Small tools that every layer may use. None of them knows of spectra."""
