@@ -8,6 +8,8 @@ from numba import njit
 from numba.core import event
 from numpy.typing import NDArray
 
+from msw_flow.kernels.disk_cache import keep_on_disk
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
@@ -25,11 +27,9 @@ def kernel(function: F) -> F:
     Kernels are serial: numba's own threads are not safe to start from Dask's. There is no
     fastmath either, because reordered sums would let results differ between machines.
     """
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
-    try:
-        return cast(F, _compile(cache=True, **options)(function))
-    except RuntimeError:  # No cache folder is writable: a read-only install without a home.
-        return cast(F, _compile(**options)(function))
+    compiled = _compile(nogil=True, error_model="numpy")(function)
+    keep_on_disk(compiled)
+    return cast(F, compiled)
 
 
 def inline(function: F) -> F:
