@@ -10,17 +10,14 @@ from pydantic import model_validator
 from msw_flow.engine.rows import Spectrum, tabulated
 from msw_flow.engine.stage import stage
 from msw_flow.kernels.auto.detect import Model, Peaks, fit, peaks
-from msw_flow.kernels.auto.trace import CELL
-from msw_flow.kernels.auto.widths import usual_step
+from msw_flow.kernels.auto.summary import DEFAULT_FALSE_PEAKS, Summary, summarise
 from msw_flow.parameters import Options, param
 from msw_flow.stages.detection.peak_table import DetectorOptions, Found, Method
-
-_LEARNED = ("mz", "fwhm", "baseline", "noise", "sample_noise", "counting_share", "min_snr")
 
 
 class LearningOptions(Options):
     false_peaks: float = param(
-        0.1,
+        DEFAULT_FALSE_PEAKS,
         "How many peaks noise alone may give. Raise it to find weaker peaks.",
         unit="per spectrum",
         gt=0,
@@ -80,22 +77,7 @@ def learned_model(spectra: xr.DataArray, options: LearningOptions) -> pd.DataFra
     def describe(spectrum: Spectrum) -> dict[str, Any]:
         model = _model(spectrum, options)
         if model is None:
-            return dict.fromkeys(_LEARNED, ())
-        signal, trace, background = model.signal, model.trace, model.background
-        cell = np.arange(len(background.roughness))
-        sample = trace.grid[cell * CELL + CELL // 2]
-        cell = cell[signal.source[sample] != signal.source[sample - 1]]  # Not inside a gap of the axis.
-        point = cell * CELL + CELL // 2
-        sample, index = trace.grid[point], signal.source[trace.grid[point]]
-        level = trace.smooth.values[point] - background.rise[point] + signal.offset[sample]
-        return {
-            "mz": spectrum.mz[index],
-            "fwhm": trace.width[cell] * usual_step(spectrum.mz)[index],
-            "baseline": signal.unit * level + min(spectrum.y.min(), 0),
-            "noise": signal.unit * background.noise[cell],
-            "sample_noise": signal.unit * np.sqrt(background.roughness[cell]),
-            "counting_share": np.full(len(cell), model.counting_share),
-            "min_snr": np.full(len(cell), model.limit),
-        }
+            return dict.fromkeys(Summary._fields, ())
+        return summarise(model, spectrum.mz, spectrum.y)._asdict()
 
-    return tabulated(spectra, describe, dict.fromkeys(_LEARNED, float))
+    return tabulated(spectra, describe, dict.fromkeys(Summary._fields, float))
