@@ -1,17 +1,21 @@
-"""Stages by name. Ours and other packages' are all entry points of the group `msw_flow.stages`."""
+"""Stages by name. Ours are built in; other packages' are entry points of the group `msw_flow.stages`."""
 
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 
 from msw_flow.engine.stage import Stage
 from msw_flow.errors import ConfigError, suggest
+from msw_flow.stages import BUILT_IN
+
+_GROUP = "msw_flow.stages"
 
 
 @cache
 def _entries() -> dict[str, EntryPoint]:
-    found = entry_points(group="msw_flow.stages")
+    plugins = {entry.name: entry for entry in entry_points(group=_GROUP)}
+    ours = {name: EntryPoint(name, f"{module}:{name}", _GROUP) for name, module in BUILT_IN.items()}
     # Ours come last and so win: installing a plugin must not change what a workflow means.
-    return {entry.name: entry for entry in sorted(found, key=lambda entry: entry.module == "msw_flow")}
+    return plugins | ours
 
 
 def stage_names() -> list[str]:

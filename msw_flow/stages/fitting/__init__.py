@@ -1,0 +1,3 @@
+"""Stages that take peaks and give better or fewer ones."""
+
+STAGES: dict[str, tuple[str, ...]] = {}

@@ -1,0 +1,3 @@
+"""Stages that go from peaks to masses: isotopes, charge and names."""
+
+STAGES: dict[str, tuple[str, ...]] = {}
