@@ -166,7 +166,8 @@ class Sections(Excerpts):
 
     def _sample_quality(self) -> pd.DataFrame:
         numbers = [one.number for one in self.sample]
-        peaks = self.peaks_of(numbers)[lambda rows: rows.columns.intersection(_PEAK_COLUMNS)]
+        # Without their labels: a pixel is shown under another name than the one that its peaks carry.
+        peaks = self.peaks_of(numbers).filter(["spectrum", "mz", "centroid", "snr", "fwhm"])
         local = peaks.assign(spectrum=np.searchsorted(numbers, peaks["spectrum"]))
         return quality(joined(self.sample), local if "peaks" in self.run else None).assign(spectrum=numbers)
 
