@@ -1,6 +1,8 @@
 """The list of spectra in a set of inputs: enough to plan a run, and to load any part of it."""
 
 import os
+import warnings
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from hashlib import sha256
@@ -10,12 +12,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from msw_flow.errors import InputError
+from msw_flow.errors import ConfigError, InputError, MswFlowWarning
 from msw_flow.readers import formats
 from msw_flow.readers.discovery import discover
 from msw_flow.readers.faults import FAULTS, NotSpectraError, explain, naming
+from msw_flow.readers.folder_labels import folder_labels, folder_names
 from msw_flow.readers.formats.base import PLACE_WIDTH, Array, Listing, Spectrum, texts
-from msw_flow.readers.labels import concatenate, select
+from msw_flow.readers.labels import concatenate, select, without_unstated
 from msw_flow.readers.options import ReadOptions
 from msw_flow.readers.sheets import SampleSheet
 from msw_flow.readers.sources import Source, legible
@@ -53,6 +56,7 @@ class Catalog:
     _axes: Array
     failures: list[Failure] = field(default_factory=list)
     ignored: list[Failure] = field(default_factory=list)  # Files of other kinds, met in folders.
+    left_out: Counter[str] = field(default_factory=Counter)  # Spectra not asked for, by kind.
     _shared: bool | None = None
     _reference: "Catalog | None" = None  # With layout="shared", the spectrum that all must match.
 
@@ -76,7 +80,7 @@ class Catalog:
         parts = list(parts) or [_empty(ReadOptions())]
         filled = [part for part in parts if len(part)] or parts[:1]
         firsts = np.cumsum([0, *(len(part._entries) for part in filled)])
-        return cls(
+        whole = cls(
             parts[0].options,
             _stacked([part.lengths for part in filled]),
             concatenate([part.labels for part in filled]),
@@ -86,7 +90,42 @@ class Catalog:
             _stacked([part._axes for part in filled]),
             [failure for part in parts for failure in part.failures],
             [failure for part in parts for failure in part.ignored],
+            sum((part.left_out for part in parts), Counter()),
         )
+        # Whether a level holds numbers depends on all its folders, so each join decides anew.
+        if names := whole.options.folder_labels:
+            labels = folder_labels(whole.sources, names)
+            whole.labels |= {key: values[whole._files] for key, values in labels.items()}
+        return whole
+
+    def review(self) -> None:
+        """Warn of what concerns the batch as a whole. Call it once, when all pieces have been joined."""
+        for notice in self._folder_notices():
+            warnings.warn(notice, MswFlowWarning, stacklevel=4)
+
+    def left_out_note(self) -> str:
+        """A sentence on the spectra that the options left out; empty if there are none."""
+        if not self.left_out:
+            return ""
+        counts = " and ".join(f"{count:,} {kind}" for kind, count in sorted(self.left_out.items()))
+        noun = "spectrum" if self.left_out.total() == 1 else "spectra"
+        deciding = {"ms_level" if kind.startswith("MS") else "polarity" for kind in self.left_out}
+        return f"Left out {counts} {noun}. To read other spectra, set {' or '.join(sorted(deciding))}."
+
+    def _folder_notices(self) -> Iterator[str]:
+        sources = self.sources
+        if not sources or not self.options.folder_labels:
+            return
+        for name, folders in folder_names(sources, self.options.folder_labels).items():
+            above = [source for source, folder in zip(sources, folders, strict=True) if not folder]
+            if len(above) == len(sources):
+                raise ConfigError(
+                    f"folder_labels names a level for {name!r}, but no file lies that deep below the input; "
+                    f"the first is {sources[0]}. Give the folder above as the input, or name fewer levels.",
+                    key="folder_labels",
+                )
+            if above:
+                yield f"{len(above):,} of the files lie in no folder for {name!r}, such as {above[0]}."
 
     @property
     def sources(self) -> list[Source]:
@@ -235,7 +274,7 @@ def scan(sources: Sequence[Source], options: ReadOptions | None = None) -> Catal
             )
     catalog = Catalog.join(parts)
     if sheet:
-        catalog.labels |= sheet.labels_for(catalog.labels)
+        catalog.labels |= sheet.labels_for(catalog.labels, options.folder_labels or ())
     return catalog
 
 
@@ -256,8 +295,18 @@ def _listed(source: Source, listing: Listing, options: ReadOptions) -> Catalog:
     axes = np.full(count, listing.axes, np.int64)
     entries = [_Entry(source, listing.details)]
     whole = Catalog(options, lengths, labels, entries, np.zeros(count, np.int64), places, axes)
-    keep = select(labels, options)
-    return whole if keep.all() else whole._take(keep)
+    keep, left_out, refusal = select(labels, options)
+    if keep.all():
+        return whole
+    # A Bruker folder is one scan of a plate, so it is left out as a scan of an mzML file is.
+    if refusal and source.format != "bruker":
+        raise InputError(refusal)
+    part = whole._take(keep) if keep.any() else _empty(options)
+    part.labels = without_unstated(part.labels)
+    part.left_out = left_out
+    if refusal:
+        part.ignored.append(Failure(str(source), f"{source}: {refusal}"))
+    return part
 
 
 def _plain(values: Array) -> Array:

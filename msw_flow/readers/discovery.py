@@ -5,6 +5,8 @@ import json
 import os
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import partial
 from pathlib import Path, PurePosixPath
 
 from msw_flow.errors import ConfigError, InputError
@@ -48,7 +50,7 @@ def discover(inputs: Inputs) -> list[Source]:
             if not matches:
                 raise InputError(f"{item}: no file matches this pattern.")
             wanted = [match for match in matches if not _in_results(match, item)]
-            sources = [source for match in wanted for source in _expand(match, named=False)]
+            sources = [source for match in wanted for source in _matched(match, _fixed_part(path))]
         else:
             raise InputError(f"{item}: no such file or folder.")
         if not sources:
@@ -80,9 +82,34 @@ def _as_list(inputs: Inputs) -> list[str]:
     return [os.fspath(item) for item in items]
 
 
+def _fixed_part(pattern: Path) -> Path:
+    """The folder in which a glob starts. One that exists stands for itself, though its name has brackets."""
+    return next(folder for folder in pattern.parents if os.path.isdir(folder))  # noqa: PTH112
+
+
+def _matched(match: Path, root: Path) -> Iterator[Source]:
+    """The sources of one match of a glob, with their levels counted from where the glob starts."""
+    above = match.relative_to(root).parts
+    is_archive = match.name.lower().endswith(archives.SUFFIXES) and not match.is_dir()
+    if is_archive:
+        above = (*above[:-1], _archive_stem(match))
+    elif not match.is_dir() or is_zarr(match):
+        above = above[:-1]
+    for source in _expand(match, named=False):
+        yield _below(above, source)
+
+
+def _below(above: tuple[str, ...], source: Source) -> Source:
+    """`source` with more levels above it. An archive and the folder that wraps its content are one level."""
+    return replace(source, folders=(*above, *source.folders[source.wrapped :]), wrapped=False)
+
+
+def _archive_stem(path: Path) -> str:
+    return split_suffix(path.name)[0]
+
+
 def _matches(pattern: Path) -> list[Path]:
-    """A folder that exists stands for itself, though its name has brackets in it."""
-    root = next(folder for folder in pattern.parents if os.path.isdir(folder))  # noqa: PTH112
+    root = _fixed_part(pattern)
     found = glob.glob(str(pattern.relative_to(root)), root_dir=root, recursive=True)  # noqa: PTH207
     return sorted((root / match for match in found), key=os.fsencode)
 
@@ -134,7 +161,8 @@ def _folder(folder: Path, root: Path, seen: set[Path]) -> Iterator[Source]:
     if prefix and is_run(folder):
         return
     if is_zarr(folder):
-        yield Source(File(str(folder)), split_suffix(prefix[:-1] or folder.name)[0], "zarr", named=not prefix)
+        name = split_suffix(prefix[:-1] or folder.name)[0]
+        yield Source(File(str(folder)), name, "zarr", named=not prefix, folders=tuple(name.split("/")[:-1]))
         return
     if (real := folder.resolve()) in seen:  # Links can form a loop.
         return
@@ -175,7 +203,14 @@ def _archive(path: Path, prefix: str) -> list[Source]:
         and not file.member.startswith(runs)
         and "/pdata/" not in f"/{file.member}"
     }
-    return _classify(files, path.with_name(split_suffix(path.name)[0]))
+    sources = _classify(files, path.with_name(_archive_stem(path)))
+    depth = prefix.count("/")
+    tops = {source.folders[depth : depth + 1] for source in sources}
+    if len(tops) != 1 or tops == {()}:
+        return sources
+    if not prefix:
+        return [replace(source, wrapped=True) for source in sources]
+    return [replace(s, folders=s.folders[:depth] + s.folders[depth + 1 :]) for s in sources]
 
 
 def _hidden(name: str) -> bool:
@@ -192,20 +227,21 @@ def _classify(files: dict[str, File], root: Path) -> list[Source]:
         beside = (folder + slash).lower()
         stem, suffix = split_suffix(base)
         name = folder + slash + stem
+        found = partial(Source, file, folders=tuple(folder.split("/")) if folder else ())
         acqu = next((by_lower[beside + n] for n in _ACQU if beside + n in by_lower), None)
         if base.lower() == "fid":
             fault = "" if acqu else "there is no acqu or acqus file beside it, so it has no calibration."
-            sources.append(Source(file, _bruker_name(folder, root), "bruker", acqu, fault=fault))
+            sources.append(found(_bruker_name(folder, root), "bruker", acqu, fault=fault))
         elif file is acqu and beside + "fid" not in by_lower:
-            sources.append(Source(file, folder or root.name, "bruker", fault="there is no fid beside it."))
+            sources.append(found(folder or root.name, "bruker", fault="there is no fid beside it."))
         elif suffix == ".imzml":
             ibd = files.get(f"{name}.ibd") or by_lower.get(f"{name}.ibd".lower())
             fault = "" if ibd else f"its data file {stem}.ibd is missing. Put it beside the imzML file."
-            sources.append(Source(file, name, "imzml", ibd, fault=fault))
+            sources.append(found(name, "imzml", ibd, fault=fault))
         elif suffix in FORMAT_BY_SUFFIX and not (
             FORMAT_BY_SUFFIX[suffix] == "text" and _PAPERWORK.fullmatch(stem)
         ):
-            sources.append(Source(file, name, FORMAT_BY_SUFFIX[suffix]))
+            sources.append(found(name, FORMAT_BY_SUFFIX[suffix]))
     return sources
 
 

@@ -1,33 +1,53 @@
 """Coordinates along `spectrum`: choosing spectra by them, and joining those of different files."""
 
+from collections import Counter
+from typing import NamedTuple
+
 import numpy as np
 
-from msw_flow.errors import InputError
-from msw_flow.readers.formats.base import Array, texts
+from msw_flow.readers.formats.base import Array, stated, texts
 from msw_flow.readers.options import ReadOptions
+from msw_flow.support import acquisition
 
 _UNSTATED = {"centroided": False, "ms_level": 1}
 
 
-def select(labels: dict[str, Array], options: ReadOptions) -> Array:
-    """Which of a file's spectra have the level and polarity asked for. Raises if none has."""
+class Selection(NamedTuple):
+    """Which of a file's spectra are wanted."""
+
+    keep: Array
+    left_out: Counter[str]  # The others, by kind: "MS2", "negative".
+    refusal: str  # Why none is wanted, if none is.
+
+
+def select(labels: dict[str, Array], options: ReadOptions) -> Selection:
+    """The spectra that have the level and polarity asked for."""
     count = len(labels["source"])
     keep = np.ones(count, bool)
+    left_out: Counter[str] = Counter()
+    refusal = ""
     if options.ms_level != "all":
         levels = labels.get("ms_level", np.ones(count, int))
         keep &= levels == options.ms_level
+        left_out.update(f"MS{level}" for level in levels[~keep].tolist())
         if not keep.any():
             present = " and ".join(map(str, np.unique(levels)))
-            raise InputError(
-                f"it has no spectra of MS level {options.ms_level}, only {present}. Set ms_level."
-            )
-    if options.polarity and "polarity" in labels:
-        keep &= (labels["polarity"] == options.polarity) | (labels["polarity"] == "")
+            refusal = f"it has no spectra of MS level {options.ms_level}, only {present}. Set ms_level."
+    if options.polarity and "polarity" in labels and keep.any():
+        opposite = keep & (labels["polarity"] != options.polarity) & (labels["polarity"] != "")
+        keep &= ~opposite
+        left_out.update(labels["polarity"][opposite].tolist())
         if not keep.any():
-            raise InputError(
-                f"it has no {options.polarity} spectra at this MS level. Change or unset polarity."
-            )
-    return keep
+            refusal = f"it has no {options.polarity} spectra at this MS level. Change or unset polarity."
+    return Selection(keep, left_out, refusal)
+
+
+def without_unstated(labels: dict[str, Array]) -> dict[str, Array]:
+    """`labels` without facts of acquisition that no spectrum has, such as precursors among MS1 scans."""
+    kept = stated(**{key: values for key, values in labels.items() if key in acquisition.COORDINATES})
+    return {
+        key: values for key, values in labels.items() if key in kept or key not in acquisition.COORDINATES
+    }
 
 
 def concatenate(parts: list[dict[str, Array]]) -> dict[str, Array]:

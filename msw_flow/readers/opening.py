@@ -33,7 +33,8 @@ def open_spectra(
         "skip" leaves out, with a warning, files that cannot be opened. Damage that shows only
         when the numbers are decoded raises when its chunk is computed.
     **options
-        The fields of `ReadOptions`: `ms_level`, `polarity`, `sample_sheet`, `layout`, and hints for text.
+        The fields of `ReadOptions`: `ms_level`, `polarity`, `sample_sheet`, `folder_labels`, `layout`,
+        and hints for tables.
 
     Returns
     -------
@@ -79,6 +80,7 @@ def open_catalog(inputs: Inputs, errors: str, options: dict[str, Any]) -> Catalo
         raise InputError(f"{report}\nTo open the other files alone, pass errors='skip'.")
     if failures:
         warnings.warn(f"Left out: {report}", MswFlowWarning, stacklevel=3)
+    catalog.review()
     if settings.layout == "shared" and (other := np.flatnonzero(catalog.lengths != catalog.lengths[0])).size:
         raise InputError(
             f"{catalog.labels['source'][other[0]]}: it has {catalog.lengths[other[0]]:,} points; the first "

@@ -2,13 +2,31 @@
 
 import codecs
 import os
-from typing import Any, Literal
+import re
+from typing import Annotated, Any, Literal
 
 from pydantic import field_validator
 
-from msw_flow.parameters import Options, param
+from msw_flow.parameters import Options, or_just_one, param
+from msw_flow.support import acquisition
 
 _DELIMITER_NAMES = {"\t": "tab", "\\t": "tab", " ": "space", "comma": ",", "semicolon": ";"}
+SKIPPED_LEVEL = "_"
+# Dimensions, the readers' own coordinates and the peak table's columns keep their meaning.
+TAKEN_NAMES = {
+    "spectrum",
+    "mz",
+    "source",
+    "name",
+    "centroided",
+    "ms_level",
+    "polarity",
+    "scan_time",
+    "intensity",
+}
+TAKEN_NAMES |= {"index", "snr", "noise", "center_index", "scale", "coefficient", "centroid", "height", "fwhm"}
+TAKEN_NAMES |= {"area", "mz_left", "mz_right", "status", "message", "peaks", "point", "feature"}
+TAKEN_NAMES |= acquisition.COORDINATES
 
 
 class ReadOptions(Options):
@@ -42,6 +60,27 @@ class ReadOptions(Options):
         None, "Text: headers or numbers (from 1) of the columns that are spectra. Detected by default."
     )
     variable: str | None = param(None, "Zarr and netCDF: the variable to read, if there are several.")
+    folder_labels: Annotated[tuple[str, ...], or_just_one(str)] | None = param(
+        None,
+        "Names for the levels of folders below the input, such as [species, isolate]. The folders' "
+        "names become coordinates; '_' passes over a level.",
+    )
+
+    @field_validator("folder_labels")
+    @classmethod
+    def _usable_names(cls, value: tuple[str, ...] | None) -> tuple[str, ...] | None:
+        names = [name.strip() for item in value or () for name in item.split(",")]
+        for name in names:
+            if not re.fullmatch(r"[^/\\]+", name):
+                raise ValueError("each level needs a name without slashes, or '_'")
+            if name in TAKEN_NAMES | {"x", "y", "z"}:
+                raise ValueError(f"{name!r} has a meaning already; call it '{name}_folder'")
+        # `sample` is the second dimension of spectra whose axes differ. Sample sheets do the same.
+        names = ["sample_name" if name == "sample" else name for name in names]
+        labels = [name for name in names if name != SKIPPED_LEVEL]
+        if len(set(labels)) < len(labels):
+            raise ValueError("two levels have the same name")
+        return tuple(names) or None
 
     @field_validator("ms_level")
     @classmethod

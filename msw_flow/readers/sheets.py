@@ -6,28 +6,24 @@ import os
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from msw_flow.errors import InputError
+from msw_flow.readers.cells import typed
 from msw_flow.readers.decoding import read_text
 from msw_flow.readers.discovery import FORMAT_BY_SUFFIX, split_suffix
 from msw_flow.readers.faults import naming
 from msw_flow.readers.formats.base import Array, texts
 from msw_flow.readers.formats.text.columns import simplified
-from msw_flow.readers.formats.text.dialect import MISSING, find_decimal, to_number, trimmed
-from msw_flow.readers.options import ReadOptions
+from msw_flow.readers.formats.text.dialect import trimmed
+from msw_flow.readers.options import TAKEN_NAMES
 
 # The first of these that a sheet has is the column that names the spectra.
 _KEYS = ["file", "filename", "filepath", "path", "rawfile", "datafile", "source", "name", "spectrum"]
 _KEYS += ["spot", "sample", "samplename", "sampleid", "id"]
-# Dimensions, the readers' own coordinates and the peak table's columns keep their meaning.
-_TAKEN = {"spectrum", "mz", "source", "name", "centroided", "ms_level", "polarity", "scan_time", "intensity"}
-_TAKEN |= {"index", "snr", "noise", "center_index", "scale", "coefficient", "centroid", "height", "fwhm"}
-_TAKEN |= {"area", "mz_left", "mz_right", "status", "message", "peaks", "point", "feature"}
 _OTHER_KEY = "If another column names the spectra, call that one 'file'."
-_PLAIN_NUMBER = re.compile(r"[-+\u2212]?(0|[1-9]\d{0,14})([.,' \xa0\u202f]\d+)*([eE][-+]\d+)?")
 
 Rows = list[tuple[int, list[str]]]  # Each with its line number.
 
@@ -62,9 +58,9 @@ class SampleSheet:
                 if name in self._columns:
                     raise InputError(f"two columns are called {title!r}. Rename one.")
                 values = [cells[column] for _, cells in rows]
-                self._columns[name] = texts(values) if column == key else _typed(values, delimiter)
+                self._columns[name] = texts(values) if column == key else typed(values, delimiter)
 
-    def labels_for(self, labels: dict[str, Array]) -> dict[str, Array]:
+    def labels_for(self, labels: dict[str, Array], reserved: Iterable[str]) -> dict[str, Array]:
         """The sheet's columns for spectra with these labels. Every spectrum must have a row."""
         spots = labels.get("spot", np.full(len(labels["name"]), ""))
         found: dict[tuple[str, str, str], int] = {}
@@ -73,8 +69,9 @@ class SampleSheet:
             if spectrum not in found:
                 found[spectrum] = self._row_of(*spectrum)
             rows[position] = found[spectrum]
-        pixels = {"x", "y", "z"} & set(labels)  # A sheet may place spectra, but not move an image's.
-        return {f"sheet_{k}" if k in pixels else k: values[rows] for k, values in self._columns.items()}
+        # A sheet may place spectra, but not move an image's.
+        taken = ({"x", "y", "z"} & set(labels)) | set(reserved)
+        return {f"sheet_{k}" if k in taken else k: values[rows] for k, values in self._columns.items()}
 
     def _row_of(self, source: str, name: str, spot: str) -> int:
         ways = [spot] if self._by_spot and spot else []
@@ -168,20 +165,4 @@ def _coordinate_name(title: str) -> str:
     name = re.sub(r"[\s/]+", "_", title.lstrip("# ").lower())
     if name == "sample":  # The second dimension of spectra whose axes differ.
         return "sample_name"
-    return f"sheet_{name}" if name in _TAKEN else name
-
-
-def _typed(values: list[str], delimiter: str) -> Array:
-    """Numbers if all are. Codes such as 007 or 1E5 stay text, and so does a doubtful 1,234."""
-    stated = [value for value in values if value.lower() not in MISSING]
-    if not stated or not all(map(_PLAIN_NUMBER.fullmatch, stated)):
-        return texts(values)
-    try:
-        decimal = find_decimal([" ".join(stated)], delimiter, ReadOptions())
-        numbers = np.array([to_number(value, decimal) for value in values])
-    except ValueError:
-        return texts(values)
-    if len(set(stated)) > len(set(numbers[~np.isnan(numbers)])):  # 1.1 and 1.10 are two labels.
-        return texts(values)
-    whole = all(re.fullmatch(r"[-+]?\d+", value) for value in values)
-    return numbers.astype(np.int64) if whole else numbers
+    return f"sheet_{name}" if name in TAKEN_NAMES else name

@@ -89,8 +89,11 @@ class Source:
     companion: File | None = None  # The acqu of a fid; the ibd of an imzML.
     named: bool = False  # Asked for by name, rather than met in a folder, archive or glob.
     fault: str = ""  # Why it cannot be read, if that is known already.
+    folders: tuple[str, ...] = ()  # The levels between the input that was given and the file.
+    wrapped: bool = False  # Whether the first of them holds everything in the archive that was given.
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "folders", tuple(map(legible, self.folders)))
         object.__setattr__(self, "name", legible(self.name))
 
     def __str__(self) -> str:

@@ -59,18 +59,6 @@ def scan_names(source: Source, ids: list[str]) -> Array:
     return texts([source.name] if len(ids) == 1 else [f"{source.name}:{scan}" for scan in ids])
 
 
-def scan_labels(source: Source, scans: Any) -> dict[str, Array]:
-    """The labels that mzML and mzXML have in common."""
-    labels = {
-        "name": scan_names(source, scans.ids),
-        "ms_level": np.array(scans.levels),
-        "centroided": np.array(scans.centroided),
-    }
-    return labels | stated(
-        scan_time=np.array(scans.times), polarity=texts(scans.polarities), spot=texts(scans.spots)
-    )
-
-
 def stated(**labels: Array) -> dict[str, Array]:
     """Those of `labels` that are not empty or NaN throughout."""
     return {key: v for key, v in labels.items() if (v != "" if v.dtype == object else ~np.isnan(v)).any()}

@@ -13,6 +13,7 @@ from msw_flow.readers import limits
 from msw_flow.readers.formats import binary
 from msw_flow.readers.formats.base import Array, Listing, Spectrum, axis_key, stated, texts
 from msw_flow.readers.formats.psi import PsiWalker, Stored, Terms
+from msw_flow.readers.formats.scans import number_or_none
 from msw_flow.readers.formats.xml_stream import Attributes
 from msw_flow.readers.options import ReadOptions
 from msw_flow.readers.sources import File, Source
@@ -20,6 +21,8 @@ from msw_flow.readers.sources import File, Source
 _UUID = "IMS:1000080"
 _X, _Y, _Z = "IMS:1000050", "IMS:1000051", "IMS:1000052"
 _OFFSET, _LENGTH, _BYTES = "IMS:1000102", "IMS:1000103", "IMS:1000104"
+_WIDTH, _HEIGHT = "IMS:1000046", "IMS:1000047"
+_MICROMETRES = {"nanom": 1e-3, "milli": 1e3, "centi": 1e4}
 _UUID_BYTES = 16
 
 
@@ -64,9 +67,12 @@ def scan(source: Source, options: ReadOptions) -> Listing:
                 f"pixel x={x[lost]}, y={y[lost]}. Copy it again."
             )
     labels = {"x": x, "y": y} | ({"z": z} if (z != 1).any() else {})
-    labels |= {"centroided": np.array(pixels.centroided)} | stated(polarity=texts(pixels.polarities))
-    if max(pixels.levels) > 1:
-        labels["ms_level"] = np.array(pixels.levels)
+    labels |= {"centroided": np.array(pixels.scans.centroided)} | stated(
+        polarity=texts(pixels.scans.polarities)
+    )
+    if max(pixels.scans.levels) > 1:
+        labels["ms_level"] = np.array(pixels.scans.levels)
+    labels |= _pixel_size(pixels.settings)
     continuous = (places[:, :3] == places[0, :3]).all()
     return Listing(pixels.lengths, places, axis_key(source.companion) if continuous else 0, labels)
 
@@ -81,6 +87,18 @@ def read(source: Source, details: None, places: Array, lengths: Array) -> Iterat
             if axis != last:
                 last, mz = axis, _values(stream, axis, length)
             yield mz, _values(stream, intensity, length)
+
+
+def _pixel_size(settings: Terms) -> dict[str, float]:
+    """In micrometres. Pixels are square unless a height is given."""
+    width, height = (_micrometres(settings.get(accession, {})) for accession in (_WIDTH, _HEIGHT))
+    return {"pixel_size_x": width, "pixel_size_y": height or width} if width else {}
+
+
+def _micrometres(term: Attributes) -> float:
+    size = max(0.0, number_or_none(term.get("value")) or 0.0)
+    # The name of a unit is what its writer meant, even if the accession beside it is that of another.
+    return size * _MICROMETRES.get(term.get("unitName", "")[:5], 1)
 
 
 def _whole(terms: Terms, accession: str) -> int:

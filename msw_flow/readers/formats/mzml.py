@@ -8,26 +8,28 @@ import numpy as np
 
 from msw_flow.errors import InputError
 from msw_flow.readers import limits
-from msw_flow.readers.formats import binary
-from msw_flow.readers.formats.base import Array, Listing, Spectrum, scan_labels
+from msw_flow.readers.formats import binary, vocabulary
+from msw_flow.readers.formats.base import Array, Listing, Spectrum
 from msw_flow.readers.formats.psi import PsiWalker, Stored, Terms
+from msw_flow.readers.formats.scans import number_or_none
 from msw_flow.readers.formats.xml_stream import Attributes, payload, readable
 from msw_flow.readers.options import ReadOptions
 from msw_flow.readers.sources import Source
+from msw_flow.support.acquisition import Precursor, spell_terms
 
 _SECONDS = {"UO:0000010": 1, "UO:0000031": 60, "UO:0000028": 1e-3, "UO:0000032": 3600, "MS:1000038": 60}
 _SECONDS |= {"second": 1, "minute": 60}
 
 
-class _Scans(PsiWalker):
+class _Run(PsiWalker):
     def __init__(self) -> None:
         super().__init__()
-        self.lengths, self.places, self.times = array("q"), array("q"), array("d")
-        self.ids: list[str] = []
-        self.spots: list[str] = []
+        self.lengths = array("q")
+        self.places = array("q")
+        self._id_formats: dict[str, str] = {}
 
     def spectrum(self, attributes: Attributes, terms: Terms, mz: Stored | None, y: Stored | None) -> None:
-        name = readable(attributes.get("id", str(len(self.ids) + 1)))
+        name = readable(attributes.get("id", str(len(self.scans.ids) + 1)))
         declared = (mz and mz.attributes.get("arrayLength")) or attributes.get("defaultArrayLength")
         if declared is None:
             raise InputError(f"spectrum {name!r} does not state its length. Export the file again.")
@@ -46,18 +48,50 @@ class _Scans(PsiWalker):
         time = terms.get("MS:1000016", {})
         unit = _SECONDS.get(time.get("unitAccession") or time.get("unitName", "second"), math.nan)
         try:
-            self.times.append(float(time.get("value", "")) * unit)
+            self.scans.times.append(float(time.get("value", "")) * unit)
         except ValueError:
-            self.times.append(math.nan)
+            self.scans.times.append(math.nan)
         self.lengths.append(length)
-        self.ids.append(name)
-        self.spots.append(readable(attributes.get("spotID", "")))
+        self.scans.ids.append(name)
+        self.scans.spots.append(readable(attributes.get("spotID", "")))
+        self.scans.id_formats.append(self._id_format(attributes.get("sourceFileRef", self.default_source)))
+        if self.precursors:
+            self.scans.precursors[len(self.lengths) - 1] = [_precursor(*found) for found in self.precursors]
+
+    def _id_format(self, source_file: str) -> str:
+        """The format that this source file declares, or else the first one that declares any."""
+        if source_file not in self._id_formats:
+            files = (self.source_files.get(source_file, {}), *self.source_files.values())
+            declared = [term for terms in files for term in _named(terms, vocabulary.ID_FORMATS)]
+            self._id_formats[source_file] = spell_terms(declared[:1])
+        return self._id_formats[source_file]
+
+
+def _precursor(attributes: Attributes, terms: Terms) -> Precursor:
+    def number(accession: str) -> float | None:
+        return number_or_none(terms.get(accession, {}).get("value"))
+
+    return Precursor(
+        precursor_mz=number("MS:1000744") or number("MS:1000040"),  # The second is mzML 1.0's.
+        precursor_charge=number("MS:1000041") or None,
+        precursor_intensity=number("MS:1000042"),
+        precursor_id=readable(attributes.get("spectrumRef", "")) or None,
+        isolation_mz=number("MS:1000827"),
+        isolation_lower=number("MS:1000828"),
+        isolation_upper=number("MS:1000829"),
+        activation=spell_terms(_named(terms, vocabulary.DISSOCIATIONS)) or None,
+        collision_energy=number("MS:1000045"),
+    )
+
+
+def _named(terms: Terms, wanted: frozenset[str]) -> list[tuple[str, str]]:
+    return [(accession, term.get("name", "")) for accession, term in terms.items() if accession in wanted]
 
 
 def scan(source: Source, options: ReadOptions) -> Listing:
-    scans = _Scans()
-    scans.walk(source.file)
-    return Listing(scans.lengths, np.reshape(scans.places, (-1, 6)), labels=scan_labels(source, scans))
+    run = _Run()
+    run.walk(source.file)
+    return Listing(run.lengths, np.reshape(run.places, (-1, 6)), labels=run.scans.labels(source))
 
 
 def read(source: Source, details: None, places: Array, lengths: Array) -> Iterator[Spectrum]:

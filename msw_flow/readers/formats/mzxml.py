@@ -10,24 +10,35 @@ import numpy as np
 from msw_flow.errors import InputError
 from msw_flow.readers import limits
 from msw_flow.readers.formats import binary
-from msw_flow.readers.formats.base import Array, Listing, Spectrum, polarity_of, scan_labels
+from msw_flow.readers.formats.base import Array, Listing, Spectrum, polarity_of
+from msw_flow.readers.formats.scans import Scans, number_or_none
 from msw_flow.readers.formats.xml_stream import Attributes, Walker, payload, readable
 from msw_flow.readers.options import ReadOptions
 from msw_flow.readers.sources import Source
+from msw_flow.support.acquisition import Precursor, spell_terms
 
 _DURATION = re.compile(r"PT?(?:([\d.]+)H)?(?:([\d.]+)M)?(?:([\d.eE+-]+)S)?")
 _EMPTY_CHARACTERS = 120  # Room for one pair of zeros, and white space.
 _TRUE = ("1", "true")
+_ACTIVATIONS = {
+    "CID": ("MS:1000133", "collision-induced dissociation"),
+    "HCD": ("MS:1000422", "beam-type collision-induced dissociation"),
+    "ETD": ("MS:1000598", "electron transfer dissociation"),
+    "ECD": ("MS:1000250", "electron capture dissociation"),
+    "PQD": ("MS:1000599", "pulsed q dissociation"),
+    "IRMPD": ("MS:1000262", "infrared multiphoton dissociation"),
+    "SA": ("MS:1002679", "supplemental collision-induced dissociation"),
+}
 
 
-class _Scans(Walker):
+class _Run(Walker):
     def __init__(self) -> None:
         super().__init__()
-        self.lengths, self.places, self.levels, self.times = array("q"), array("q"), array("q"), array("d")
-        self.ids: list[str] = []
-        self.polarities: list[str] = []
-        self.spots: list[str] = []
-        self.centroided: list[bool] = []
+        self.lengths = array("q")
+        self.places = array("q")
+        self.scans = Scans()
+        self._open: list[tuple[int, Attributes]] = []  # The scans that enclose this point, by position.
+        self._precursor: tuple[Attributes, list[str]] = ({}, [])  # The open precursorMz, and its text.
         self._all_centroided = False
         self._encoding: int | None = None  # Set while the `peaks` that matter are open.
         self._awaited = False  # Whether the latest scan has yet to show its points.
@@ -44,8 +55,11 @@ class _Scans(Walker):
             if self._encoding & binary.ZLIB:
                 size = int(attributes.get("compressedLen") or 0)
             self.enter_array(size * 4 // 3)
-        elif tag == "maldi" and self.spots:
-            self.spots[-1] = readable(attributes.get("spotID", ""))
+        elif tag == "maldi" and self.scans.spots:
+            self.scans.spots[-1] = readable(attributes.get("spotID", ""))
+        elif tag == "precursorMz":
+            self._precursor = (attributes, [])
+            self.collect(self._precursor[1].append)
         elif tag == "dataProcessing":
             self._all_centroided |= attributes.get("centroided") in _TRUE
 
@@ -57,34 +71,63 @@ class _Scans(Walker):
             self._encoding, self._awaited = None, False
         elif tag == "peaks" and self.lengths[-1:] == array("q", [0]):
             if self.leave_array()[1] > _EMPTY_CHARACTERS:
-                raise InputError(f"{self.ids[-1]} declares no points, but holds some. Export the file again.")
+                raise InputError(
+                    f"{self.scans.ids[-1]} declares no points, but holds some. Export the file again."
+                )
+        elif tag == "precursorMz":
+            self.collect(None)
+            if self._open:
+                self.scans.precursors.setdefault(self._open[-1][0], []).append(self._finished_precursor())
         elif tag == "scan":
             self._require_peaks()
+            self._open.pop()
+
+    def _finished_precursor(self) -> Precursor:
+        attributes, text = self._precursor
+        mz = number_or_none("".join(text))
+        width = number_or_none(attributes.get("windowWideness"))
+        parent = self.scans.ids[self._open[-2][0]] if len(self._open) > 1 else None
+        if number := attributes.get("precursorScanNum", "").strip():
+            parent = f"scan={number}"
+        methods = attributes.get("activationMethod", "").upper().split("+")
+        return Precursor(
+            precursor_mz=mz,
+            precursor_charge=number_or_none(attributes.get("precursorCharge")) or None,
+            precursor_intensity=number_or_none(attributes.get("precursorIntensity")),
+            precursor_id=parent,
+            isolation_mz=mz if width else None,
+            isolation_lower=width / 2 if width else None,
+            isolation_upper=width / 2 if width else None,
+            activation=spell_terms(_ACTIVATIONS[name] for name in methods if name in _ACTIVATIONS) or None,
+            collision_energy=number_or_none(self._open[-1][1].get("collisionEnergy")),
+        )
 
     def _scan(self, attributes: Attributes) -> None:
-        limits.checked_spectra(len(self.ids) + 1)
-        self.ids.append(f"scan={readable(attributes.get('num', str(len(self.ids) + 1)))}")
+        limits.checked_spectra(len(self.scans.ids) + 1)
+        self.scans.ids.append(f"scan={readable(attributes.get('num', str(len(self.scans.ids) + 1)))}")
         if "peaksCount" not in attributes:
-            raise InputError(f"{self.ids[-1]} does not state its length. Export the file again.")
+            raise InputError(f"{self.scans.ids[-1]} does not state its length. Export the file again.")
         self.lengths.append(limits.checked_points(int(attributes["peaksCount"])))
         self.places.extend((0, 0, 0))  # Empty scans often hold one pair of zeros, which is not read.
         self._awaited = self.lengths[-1] > 0
-        self.levels.append(max(1, int(attributes.get("msLevel") or 1)))
-        self.polarities.append(polarity_of(attributes.get("polarity")))
-        self.spots.append("")
+        self.scans.levels.append(max(1, int(attributes.get("msLevel") or 1)))
+        self.scans.polarities.append(polarity_of(attributes.get("polarity")))
+        self.scans.spots.append("")
+        self.scans.id_formats.append("")
+        self._open.append((len(self.lengths) - 1, attributes))
         claim = attributes.get("centroided")
-        self.centroided.append(self._all_centroided if claim is None else claim in _TRUE)
-        self.times.append(_seconds(attributes.get("retentionTime", "")))
+        self.scans.centroided.append(self._all_centroided if claim is None else claim in _TRUE)
+        self.scans.times.append(_seconds(attributes.get("retentionTime", "")))
 
     def _require_peaks(self) -> None:
         if self._awaited:
-            raise InputError(f"{self.ids[-1]} has no peaks element. Export the file again.")
+            raise InputError(f"{self.scans.ids[-1]} has no peaks element. Export the file again.")
 
 
 def scan(source: Source, options: ReadOptions) -> Listing:
-    scans = _Scans()
-    scans.walk(source.file)
-    return Listing(scans.lengths, np.reshape(scans.places, (-1, 3)), labels=scan_labels(source, scans))
+    run = _Run()
+    run.walk(source.file)
+    return Listing(run.lengths, np.reshape(run.places, (-1, 3)), labels=run.scans.labels(source))
 
 
 def read(source: Source, details: None, places: Array, lengths: Array) -> Iterator[Spectrum]:

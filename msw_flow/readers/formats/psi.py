@@ -6,6 +6,7 @@ from msw_flow.errors import InputError
 from msw_flow.readers import limits
 from msw_flow.readers.faults import NotSpectraError
 from msw_flow.readers.formats import binary
+from msw_flow.readers.formats.scans import Scans
 from msw_flow.readers.formats.xml_stream import Attributes, Walker
 
 Terms = dict[str, Attributes]  # The cvParam elements, by accession.
@@ -63,9 +64,11 @@ class PsiWalker(Walker):
     def __init__(self) -> None:
         super().__init__()
         self.content: Terms = {}  # What fileContent says of the whole file.
-        self.levels: list[int] = []
-        self.polarities: list[str] = []
-        self.centroided: list[bool] = []
+        self.settings: Terms = {}  # What scanSettings says of an image.
+        self.scans = Scans()
+        self.precursors: list[tuple[Attributes, Terms]] = []  # Of the open spectrum.
+        self.source_files: dict[str, Terms] = {}
+        self.default_source = ""
         self._groups: dict[str, Terms] = {}
         self._terms: Terms | None = None  # Where cvParams go at present.
         self._attributes: Attributes | None = None  # Of the open spectrum.
@@ -92,12 +95,23 @@ class PsiWalker(Walker):
             declared = self._array.attributes.get("encodedLength", "")
             self.enter_array(int(declared) if declared.isdecimal() else 0)
         elif tag == "spectrum":
-            self._attributes, self._own, self._arrays = attributes, {}, {}
-            self._terms = self._own
+            self._attributes = attributes
+            self._terms = self._own = {}
+            self._arrays = {}
+            self.precursors = []
         elif tag in ("precursorList", "productList"):  # Their terms describe other ions.
             self._terms = None
         elif tag == "referenceableParamGroup" and len(self._groups) < _MAX_TERMS:
             self._terms = self._groups[attributes.get("id", "")] = {}
+        elif tag == "precursor" and self._attributes is not None and len(self.precursors) < _MAX_TERMS:
+            self._terms = {}
+            self.precursors.append((attributes, self._terms))
+        elif tag == "sourceFile":
+            self._terms = self.source_files[attributes.get("id", "")] = {}
+        elif tag == "scanSettings":
+            self._terms = self.settings
+        elif tag == "run" and self._rooted:
+            self.default_source = attributes.get("defaultSourceFileRef", "")
         elif tag == "fileContent":
             self._terms = self.content
         elif not self._rooted:
@@ -117,7 +131,7 @@ class PsiWalker(Walker):
             self._terms = self._own
         elif tag in ("precursorList", "productList"):
             self._terms = self._own
-        elif tag in ("referenceableParamGroup", "fileContent"):
+        elif tag in ("referenceableParamGroup", "fileContent", "sourceFile", "scanSettings"):
             self._terms = None
         elif tag == "spectrum" and self._attributes is not None:
             # UV detectors share the list.
@@ -128,9 +142,11 @@ class PsiWalker(Walker):
             self._attributes, self._terms, self._own = None, None, {}
 
     def _label(self, terms: Terms) -> None:
-        limits.checked_spectra(len(self.levels) + 1)
+        limits.checked_spectra(len(self.scans.levels) + 1)
         level = terms.get("MS:1000511", {}).get("value", "").strip() or ("2" if _MSN in terms else "1")
-        self.levels.append(max(1, int(level[:3])))  # imzML writers commonly put 0.
-        self.polarities.append("positive" if _POSITIVE in terms else "negative" if _NEGATIVE in terms else "")
+        self.scans.levels.append(max(1, int(level[:3])))  # imzML writers commonly put 0.
+        self.scans.polarities.append(
+            "positive" if _POSITIVE in terms else "negative" if _NEGATIVE in terms else ""
+        )
         claims = terms if _CENTROID in terms or _PROFILE in terms else self.content
-        self.centroided.append(_CENTROID in claims and _PROFILE not in claims)
+        self.scans.centroided.append(_CENTROID in claims and _PROFILE not in claims)
