@@ -12,6 +12,7 @@ from msw_flow.stages import BUILT_IN
 _PUBLIC = {
     "errors": ("ConfigError", "InputError", "MswFlowError", "MswFlowWarning", "RunError"),
     "export": ("write_imzml", "write_mzml"),
+    "export.images": ("write_png", "write_tiff"),
     "helpers.extend": ("extend_length", "extend_n_base"),
     "parameters": ("Options", "param"),
     "plots.dashboard.page": ("dashboard",),

@@ -17,7 +17,19 @@ app = typer.Typer(
 )
 
 Inputs = Annotated[list[str], typer.Argument(metavar="INPUT...", help="Files, folders, globs or archives.")]
-WorkflowFile = Annotated[Path, typer.Argument(metavar="WORKFLOW.yaml")]
+WorkflowName = Annotated[
+    str, typer.Argument(metavar="WORKFLOW", help="A YAML file, or a name from `msw-flow workflows`.")
+]
+OtherInputs = Annotated[
+    list[str] | None,
+    typer.Argument(metavar="[INPUT]...", help="Files, folders, globs or archives, in place of its own."),
+]
+SampleSheet = Annotated[str | None, typer.Option(metavar="FILE", help="A table of labels for the spectra.")]
+FolderLabels = Annotated[
+    str | None,
+    typer.Option(metavar="NAMES", help="Labels from the levels of folders, such as species,isolate."),
+]
+Report = Annotated[bool | None, typer.Option("--report", help="Write report.html too.")]
 Folder = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder for the results.")]
 Settings = Annotated[
     list[str] | None,
@@ -78,9 +90,10 @@ def detect(
         str | None, typer.Option(help="auto (the default), cwt (MassSpecWavelet), dwt or mrd.")
     ] = None,
     preset: Annotated[str | None, typer.Option(help="A preset's name, or a YAML file of parameters.")] = None,
-    sample_sheet: Annotated[str | None, typer.Option(metavar="CSV", help="Labels for the spectra.")] = None,
+    sample_sheet: SampleSheet = None,
+    folder_labels: FolderLabels = None,
     settings: Settings = None,
-    report: Annotated[bool | None, typer.Option("--report", help="Write report.html too.")] = None,
+    report: Report = None,
     scheduler: Scheduler = None,
     workers: Workers = None,
     resume: Resume = False,
@@ -88,24 +101,52 @@ def detect(
 ) -> None:
     """Find the peaks in files of spectra."""
     workflow = {"inputs": inputs, "stages": [{"id": "peaks", "stage": "detect_peaks"}]}
-    flags = {"method": method, "preset": preset, "sample_sheet": sample_sheet, "report": report}
+    flags = {"method": method, "preset": preset, "report": report}
+    flags |= {"sample_sheet": sample_sheet, "folder_labels": folder_labels}
     _run(_load(workflow, settings, scheduler=scheduler, workers=workers, **flags), output, resume, overwrite)
 
 
 @app.command()
 def run(
-    workflow: WorkflowFile,
+    workflow: WorkflowName,
+    inputs: OtherInputs = None,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="DIR", help="The folder for the results.")
     ] = None,
+    sample_sheet: SampleSheet = None,
+    folder_labels: FolderLabels = None,
     settings: Settings = None,
+    report: Report = None,
     scheduler: Scheduler = None,
     workers: Workers = None,
     resume: Resume = False,
     overwrite: Overwrite = False,
 ) -> None:
-    """Run a workflow."""
-    _run(_load(workflow, settings, scheduler=scheduler, workers=workers), output, resume, overwrite)
+    """Run a workflow, such as: msw-flow run cohort plate/ --folder-labels group -o results"""
+    checked = _load(
+        workflow,
+        settings,
+        inputs=inputs or None,
+        sample_sheet=sample_sheet,
+        folder_labels=folder_labels,
+        report=report,
+        scheduler=scheduler,
+        workers=workers,
+    )
+    _run(checked, output, resume, overwrite)
+
+
+@app.command()
+def workflows(name: Annotated[str | None, typer.Argument(help="The workflow to print.")] = None) -> None:
+    """List the shipped workflows, or print one to edit."""
+    from msw_flow.workflow.shipped import purpose, shipped_files, shipped_workflow
+
+    if name:
+        tell(shipped_workflow(name).read_text("utf-8").rstrip("\n"))
+        return
+    for known, path in shipped_files("workflows").items():
+        tell(f"  {known:15} {purpose(path)}")
+    tell("Run one:   msw-flow run NAME INPUT... -o DIR\nEdit one:  msw-flow workflows NAME > job.yaml")
 
 
 @app.command()
@@ -119,13 +160,21 @@ def demo(output: Folder = Path("msw-flow-demo"), overwrite: Overwrite = False) -
 
 
 @app.command()
-def validate(workflow: WorkflowFile, settings: Settings = None) -> None:
+def validate(
+    workflow: WorkflowName,
+    inputs: OtherInputs = None,
+    sample_sheet: SampleSheet = None,
+    folder_labels: FolderLabels = None,
+    settings: Settings = None,
+) -> None:
     """Check a workflow, and that its inputs exist, without running it."""
     from msw_flow.workflow.assembly import file_names
     from msw_flow.workflow.inputs import find_sources
     from msw_flow.workflow.plan import make_plan
 
-    checked = _load(workflow, settings)
+    checked = _load(
+        workflow, settings, inputs=inputs or None, sample_sheet=sample_sheet, folder_labels=folder_labels
+    )
     sources = find_sources(checked)
     tell(f"{workflow} is valid.\nInputs: {len(sources) or 'simulated'}")
     for step in checked.steps:

@@ -56,6 +56,10 @@ def _summarise(run: Run) -> None:
     found = f"{counted(counts['peaks'], 'peak', 'peaks')} in " if "peaks" in run else ""
     peakless = f" ({counts['peakless']:,} with none)" if counts["peakless"] else ""
     tell(f"{found}{counted(used, 'spectrum', 'spectra')}{peakless}, in {seconds:.1f} s.")
+    if "simulate" in run.info["workflow"]["inputs"]:
+        tell("These spectra are simulated. For your own: msw-flow run WORKFLOW INPUT... -o DIR")
+    for note in run.info.get("notes", ()):
+        tell(note)
     if counts["chunks_resumed"]:
         tell(f"{counts['chunks_resumed']:,} of {counts['chunks']:,} chunks were done already.")
     for status, title in (("skipped", "Skipped, as holding no spectra"), ("failed", "Failed")):

@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from msw_flow.errors import InputError
+from msw_flow.support import acquisition
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -112,17 +113,22 @@ def labels(chunk: xr.DataArray | xr.Dataset) -> dict[str, NDArray[Any]]:
     return {str(name): coord.values for name, coord in chunk.coords.items() if coord.dims == ("spectrum",)}
 
 
-def table(chunk: xr.DataArray | xr.Dataset, rows: Any, columns: Mapping[str, Any]) -> pd.DataFrame:
+def table(
+    chunk: xr.DataArray | xr.Dataset, rows: Any, columns: Mapping[str, Any], *, acquired: bool = False
+) -> pd.DataFrame:
     """A table of `spectrum` (from `rows`), those spectra's labels, and `columns`.
 
     A label named like a column gets `_label` added. Text has one type, whatever the chunk holds.
+    The labels on how a spectrum was `acquired` (scan id, precursor, pixel size) would clutter most
+    tables, so they come only on request, and last.
     """
     rows = np.asarray(rows, np.int64)
     data: dict[str, Any] = {"spectrum": rows}
     for name, values in labels(chunk).items():
         column = pd.array(values, dtype="string") if values.dtype.kind in "OSUT" else values
         data[f"{name}_label" if name in columns or name == "accepted" else name] = column[rows]
-    return pd.DataFrame({**data, **columns})
+    details = {name: data.pop(name) for name in acquisition.COORDINATES if name in data}
+    return pd.DataFrame({**data, **columns, **(details if acquired else {})})
 
 
 def accepted(peaks: pd.DataFrame) -> pd.DataFrame:

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 # Values of these kinds are xarray objects. The other kinds are DataFrames.
 ARRAY_KINDS = ("spectra", "coefficients", "maxima", "ridges", "matrix", "images")
-KINDS = (*ARRAY_KINDS, "peaks", "table", "matches", "features")
+KINDS = (*ARRAY_KINDS, "peaks", "table", "matches", "features", "axis", "design")
 
 State = dict[str, "NDArray[Any]"]  # Of numbers or fixed-width text, so that a run can store it.
 

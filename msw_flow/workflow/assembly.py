@@ -72,7 +72,9 @@ def status_table(catalog: Any, failed: dict[int, str], peaks: dict[int, int]) ->
     columns = dict(
         zip(_STATUS_COLUMNS, (catalog.lengths, found, pd.array(status, "string"), error), strict=True)
     )
-    spectra = table(labelled, np.arange(count), columns).astype({"spectrum": "Int64", "points": "Int64"})
+    spectra = table(labelled, np.arange(count), columns, acquired=True).astype(
+        {"spectrum": "Int64", "points": "Int64"}
+    )
     files = [(*fault, "failed") for fault in catalog.failures] + [
         (*fault, "skipped") for fault in catalog.ignored
     ]

@@ -36,7 +36,7 @@ class SimulatedCatalog:
 
     options: Simulation
     rows: Ints
-    failures = ignored = sources = ()
+    failures = ignored = sources = left_out = ()
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -51,6 +51,9 @@ class SimulatedCatalog:
     @property
     def labels(self) -> dict[str, Any]:
         return {name: values[self.rows] for name, values in labels(_simulated(self.options)).items()}
+
+    def left_out_note(self) -> str:
+        return ""
 
     def fingerprint(self) -> str:
         return sha256(repr(self.options).encode()).hexdigest()
@@ -86,4 +89,5 @@ def list_spectra(workflow: Workflow, sources: list[Source], scheduler: Scheduler
     catalog = Catalog.join(scanned[k] for k in range(len(pieces)))
     if not len(catalog):
         raise nothing_worked([fault.message for fault in catalog.failures or catalog.ignored])
+    catalog.review()
     return catalog

@@ -15,6 +15,7 @@ from msw_flow.workflow.document import Document, Key, read_document
 from msw_flow.workflow.model import INPUT, Execution, Outputs, Simulation, Step, Workflow, absolute
 from msw_flow.workflow.overrides import SECTIONS, apply_setting
 from msw_flow.workflow.presets import read_preset
+from msw_flow.workflow.shipped import find_workflow
 
 T = TypeVar("T", bound=Options)
 
@@ -28,16 +29,18 @@ def load_workflow(
     settings: Mapping[str, Any],
     flags: Mapping[str, Any] | None = None,
 ) -> Workflow:
-    """The workflow in a YAML file, or in the same as plain values, changed by `--set` and other flags."""
+    """A YAML file, a shipped workflow or the same as plain values, changed by `--set` and other flags."""
     if isinstance(source, Mapping):
         document, base = Document(_copied(source), "Workflow"), Path.cwd()
     else:
-        document, base = read_document(Path(source)), Path(source).absolute().parent
+        path, base = find_workflow(source)
+        document = read_document(path)
     _spell_out(document)
     for name, value in settings.items():
         apply_setting(document, name, _copied(value), f"--set {name}")
     for name, value in (flags or {}).items():
-        apply_setting(document, _FLAG_KEYS.get(name, name), value, f"--{name.replace('_', '-')}")
+        place = "INPUT" if name == "inputs" else f"--{name.replace('_', '-')}"
+        apply_setting(document, _FLAG_KEYS.get(name, name), value, place)
     return _checked(document, base)
 
 

@@ -54,9 +54,23 @@ def _locate(name: str, stages: list[dict[str, Any]]) -> Key:
             homes.setdefault(field, {})[section] = (section, field)
     if name not in homes:
         raise ConfigError(f"Unknown key '{name}'. {suggest(name, [*homes, 'inputs'])}")
-    if len(homes[name]) > 1:
+    # Beside a stage for each spectrum, one that works on pooled spectra is changed only by its id.
+    pooled = _on_pooled_spectra(stages)
+    keys = [key for part, key in homes[name].items() if part not in pooled] or list(homes[name].values())
+    if len(keys) > 1:
         raise ConfigError(f"Several parts have it. Write {' or '.join(f'{k}.{name}' for k in homes[name])}.")
-    return next(iter(homes[name].values()))
+    return keys[0]
+
+
+def _on_pooled_spectra(stages: list[dict[str, Any]]) -> list[str]:
+    """The ids of the stages whose named input is a result of the whole batch."""
+    reducing = [entry["id"] for entry in stages if find_stage(entry["stage"]).reduction]
+    pooled = []
+    for entry in stages:
+        source = entry.get("input")
+        if (source.get("spectra") if isinstance(source, dict) else source) in reducing:
+            pooled.append(entry["id"])
+    return pooled
 
 
 def apply_setting(document: Document, name: str, value: Any, place: str) -> None:

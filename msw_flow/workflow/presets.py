@@ -7,14 +7,11 @@ from msw_flow.engine.registry import find_stage
 from msw_flow.engine.stage import Stage
 from msw_flow.errors import ConfigError, suggest
 from msw_flow.workflow.document import read_document
-
-# A wheel carries the folder inside the package; a checkout has it at the top.
-_PACKAGE = Path(__file__).parents[1]
-_FOLDER = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
+from msw_flow.workflow.shipped import shipped_files
 
 
 def presets() -> dict[str, Path]:
-    return {path.stem: path for path in sorted(_FOLDER.glob("*.yaml"))}
+    return shipped_files("configs")
 
 
 def read_preset(name: str, base: Path, stage: Stage) -> dict[str, Any]:

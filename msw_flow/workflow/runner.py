@@ -59,7 +59,7 @@ def run_workflow(
     Parameters
     ----------
     workflow
-        A YAML file, or the same as a dictionary.
+        A YAML file, the name of a shipped workflow, or the content of such a file as a dictionary.
     output
         The run's folder, in place of the workflow's `outputs.folder`.
     settings
@@ -160,6 +160,8 @@ def _conclude(workflow: Workflow, passes: Passes, fingerprint: dict[str, str], c
             "chunks": (len(passes.bounds) - 1) * len(passes.written),
             "chunks_resumed": passes.reused,
         },
+        "left_out": dict(catalog.left_out),
+        "notes": [note for note in [catalog.left_out_note()] if note],
         "timings": {"started": clock.started.isoformat(timespec="seconds"), "seconds": clock.seconds},
         "results": listed_results(workflow, job.plan),
         "files": file_names(workflow, job.plan),
