@@ -28,6 +28,9 @@ WORDED = ("precursor_id", "activation")  # The fields that are text.
 COORDINATES = frozenset(
     {"native_id", "native_id_format", *Precursor._fields, "other_precursors", "pixel_size_x", "pixel_size_y"}
 )
+# What readers say of a spectrum by themselves, as opposed to the user's labels from sheets and folders.
+READER_LABELS = COORDINATES | {"source", "name", "spot", "x", "y", "z"}
+READER_LABELS |= {"scan_time", "ms_level", "polarity", "centroided"}
 
 
 def spell_terms(pairs: Iterable[tuple[str, str]]) -> str:
