@@ -1,7 +1,7 @@
 """Reading the inputs that these stages share: tolerances, labels, and the columns of tables."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -21,13 +21,20 @@ Masses = Annotated[
     BeforeValidator(lambda value: (value,) if isinstance(value, int | float) else value),
     AfterValidator(lambda values: tuple(sorted(set(values)))),
 ]
+Distance = Annotated[float, Field(ge=1e-6)] | Literal["auto"]
+# A peak of unknown width counts as one of linear MALDI-TOF, the coarsest common instrument.
+_USUAL_WIDTH = 2000e-6
+NO_WIDTHS = (
+    "The peaks have no measured widths, so tolerance 'auto' assumes those of linear MALDI-TOF. "
+    "Detect with shape, or give a tolerance."
+)
 KEPT_APART = ("ms_level", "polarity")  # Spectra that differ in these are not pooled unasked.
 
 
 class Tolerance(Options):
     """A distance along the axis. Subclasses declare `tolerance` again, to say what it is between."""
 
-    tolerance: float
+    tolerance: float | Literal["auto"]
     unit: Literal["ppm", "Da"] = param("ppm", "Of the tolerance. 'Da' is the axis' own unit.")
 
     @field_validator("unit", mode="before")
@@ -39,7 +46,7 @@ class Tolerance(Options):
     def _in_the_unit_meant(self) -> Self:
         if self.unit == "Da" and "tolerance" not in self.model_fields_set:
             raise ValueError("The default tolerance is in ppm. With unit 'Da', give tolerance too")
-        if self.unit == "ppm" and self.tolerance < 0.05:
+        if self.unit == "ppm" and self.tolerance != "auto" and self.tolerance < 0.05:
             message = (
                 f"tolerance is in ppm, and {self.tolerance:g} is very little. A share of 0.002 is 2000 ppm."
             )
@@ -47,7 +54,9 @@ class Tolerance(Options):
         return self
 
     def reach(self, mz: Floats) -> Floats:
-        """The tolerance at each m/z, in m/z."""
+        """A tolerance that is a number, at each m/z and in m/z."""
+        if self.tolerance == "auto":
+            raise TypeError("An automatic tolerance follows from the peaks, not from the options.")
         return (
             np.abs(mz) * (1e-6 * self.tolerance) if self.unit == "ppm" else np.full(len(mz), self.tolerance)
         )
@@ -57,6 +66,11 @@ def require(table: pd.DataFrame, kind: str, maker: str, *names: str) -> None:
     for name in names:
         if name not in table:
             raise ConfigError(f"The table of {kind} has no column '{name}'. Give the result of {maker}.")
+
+
+def empty_table(columns: Mapping[str, Any]) -> pd.DataFrame:
+    """A table of no rows, with columns of these types."""
+    return pd.DataFrame({name: pd.Series(dtype=kind) for name, kind in columns.items()})
 
 
 def label(spectra: xr.DataArray, name: str, key: str) -> NDArray[Any]:
@@ -74,10 +88,20 @@ def numbers(table: pd.DataFrame, name: str) -> Floats:
 
 
 def positions(peaks: pd.DataFrame) -> Floats:
-    """Where the peaks are: the centroid if it was measured, or else the sample's m/z."""
-    require(peaks, "peaks", "detect_peaks", "spectrum", "mz")
+    """Where the peaks are: the centroid if it was measured, or else the sample's m/z.
+
+    A mass list, which has neither, lies at its monoisotopic m/z.
+    """
+    place = "monoisotopic_mz" if "mz" not in peaks and "monoisotopic_mz" in peaks else "mz"
+    require(peaks, "peaks", "detect_peaks", "spectrum", place)
     centroid = numbers(peaks, "centroid")
-    return np.where(np.isfinite(centroid), centroid, numbers(peaks, "mz"))
+    return np.where(np.isfinite(centroid), centroid, numbers(peaks, place))
+
+
+def widths_or_usual(mz: Floats, fwhm: Floats) -> Floats:
+    """The widths of peaks at `mz`, with a usual one for those that are unknown."""
+    size = np.where(np.abs(mz) > 0, np.abs(mz), 1)
+    return np.where(np.isfinite(fwhm) & (fwhm > 1e-12 * size), fwhm, _USUAL_WIDTH * size)
 
 
 def strengths(peaks: pd.DataFrame) -> Floats:

@@ -76,8 +76,8 @@ def _refuse_if_empty(pixels: State, images: int) -> None:
     places = pixels[name].astype(float)
     stray = pixels[name][np.abs(places - np.median(places)).argmax()]
     raise InputError(
-        f"x and y span {lengths['x']:,} by {lengths['y']:,} pixels, for {len(places):,} spectra. The farthest "
-        f"is at {name}={stray:,}. Correct it or leave it out, and number the pixels in steps of 1."
+        f"x and y span {lengths['x']:,} by {lengths['y']:,} pixels, for {len(places):,} spectra. "
+        f"The farthest is at {name}={stray:,}. Correct it or leave it out, and number pixels in steps of 1."
     )
 
 
