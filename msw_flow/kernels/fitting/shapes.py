@@ -1,0 +1,109 @@
+"""A peak shape as a table, and the sum of peaks that have it.
+
+A shape is a function of `u`, the distance from the apex in widths. It is 1 at the apex, and its
+FWHM is close to 1. The table is even in `u / (2 + |u|)`, so that it is fine near the apex and still
+holds a Lorentzian's whole tail.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from msw_flow.kernels.jit import Floats, Ints, inline, kernel
+
+_HALF = 512  # Entries on each side. Straight lines between them miss a Gaussian by 1e-5 of its height.
+_BEND = 2.0
+_EVEN = np.arange(-_HALF, _HALF + 1) / (_HALF + 0.5)
+GRID = _BEND * _EVEN / (1 - np.abs(_EVEN))  # The `u` of each entry.
+APEX = _HALF
+AREA_WEIGHTS = np.gradient(GRID)
+
+# Columns of an array of peaks.
+CENTRE, WIDTH, HEIGHT = range(3)
+
+_FARTHEST = 200.0  # No tail is followed for more widths than this, which keeps the time linear.
+
+
+class Shape(NamedTuple):
+    """`values` on `GRID`."""
+
+    values: Floats
+
+    @property
+    def area(self) -> float:
+        return float(self.values @ AREA_WEIGHTS)
+
+    @property
+    def fwhm(self) -> float:
+        left, right = self.extent(0.5)
+        return left + right
+
+    def extent(self, share: float) -> tuple[float, float]:
+        """How many widths to the left and to the right the shape first falls to `share` of its height."""
+        distances = []
+        for flank in (self.values[APEX::-1], self.values[APEX:]):
+            k = max(int(np.argmax(flank < share)), 1)
+            between = (flank[k - 1] - share) / (flank[k - 1] - flank[k])
+            distances.append(GRID[APEX + k - 1] + between * (GRID[APEX + k] - GRID[APEX + k - 1]))
+        return distances[0], distances[1]
+
+    def reach(self, shares: Floats) -> tuple[Floats, Floats]:
+        """How many widths to the left and to the right the shape stays above each of `shares`."""
+        distances = []
+        for inwards in (self.values[: APEX + 1], self.values[: APEX - 1 : -1]):
+            outermost = np.searchsorted(np.maximum.accumulate(np.abs(inwards)), shares)
+            distances.append(np.clip(-GRID[np.minimum(outermost, APEX)], 1.0, _FARTHEST))
+        return distances[0], distances[1]
+
+    def __call__(self, u: Floats) -> Floats:
+        return np.interp(u, GRID, self.values)
+
+
+def entries(u: Floats) -> Ints:
+    """The entries of the table that are nearest to each `u`."""
+    return np.rint(_HALF + (_HALF + 0.5) * u / (_BEND + np.abs(u))).astype(np.int64).clip(0, 2 * _HALF)
+
+
+@inline
+def _at(values: Floats, u: float) -> tuple[float, float]:
+    """The value and the slope."""
+    squeeze = 1 / (_BEND + abs(u))
+    place = _HALF + (_HALF + 0.5) * u * squeeze
+    if not 0 <= place < 2 * _HALF:
+        return 0.0, 0.0
+    k = int(place)
+    step = values[k + 1] - values[k]
+    return values[k] + (place - k) * step, step * (_HALF + 0.5) * _BEND * squeeze * squeeze
+
+
+@inline
+def in_bin(values: Floats, u: float, spread: float) -> tuple[float, float]:
+    """The mean value and slope over samples whose `u` has this mean and this standard deviation.
+
+    Two points, one deviation to either side, give that mean exactly for a cubic.
+    """
+    if spread == 0:
+        return _at(values, u)
+    left, left_slope = _at(values, u - spread)
+    right, right_slope = _at(values, u + spread)
+    return (left + right) / 2, (left_slope + right_slope) / 2
+
+
+@kernel
+def _summed(x: Floats, spread: Floats, values: Floats, peaks: Floats, first: Ints, end: Ints) -> Floats:
+    total = np.zeros(len(x))
+    for k in range(len(peaks)):
+        centre = peaks[k, CENTRE]
+        scale = 1 / peaks[k, WIDTH]
+        for i in range(first[k], end[k]):
+            total[i] += peaks[k, HEIGHT] * in_bin(values, (x[i] - centre) * scale, spread[i] * scale)[0]
+    return total
+
+
+def render(x: Floats, spread: Floats, shape: Shape, peaks: Floats, negligible: Floats) -> Floats:
+    """The sum of `peaks` in bins at `x`. Each is followed until it falls below its `negligible` level."""
+    with np.errstate(divide="ignore"):
+        left, right = shape.reach(negligible / np.abs(peaks[:, HEIGHT]))
+    first = np.searchsorted(x, peaks[:, CENTRE] - left * peaks[:, WIDTH])
+    end = np.searchsorted(x, peaks[:, CENTRE] + right * peaks[:, WIDTH])
+    return _summed(x, spread, shape.values, np.ascontiguousarray(peaks), first, end)
