@@ -1,0 +1,1 @@
+"""Isotope envelopes among the peaks of one spectrum. `envelopes.find_envelopes` does the whole job."""

@@ -1,0 +1,183 @@
+"""Every envelope worth trying: each peak as the tallest isotope of an ion of each charge."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from msw_flow.kernels.isotopes.patterns import HEAVIEST, Patterns
+from msw_flow.kernels.isotopes.peak_list import PeakList, Surroundings
+from msw_flow.kernels.jit import Flags, Floats, Ints
+
+HIGHEST_CHARGE = 50  # Of those tried unasked.
+# Charges repel each other, so a light ion holds few: at most (m/z over this) squared, or else 2.
+# That allows 25 at m/z 500, well above what unfolded proteins and nucleic acids reach.
+_MZ_PER_ROOT_CHARGE = 100.0
+# Da for each neutron. It may be in C (1.0034), N (0.9970) or S (0.9979), whose shares are not known.
+STEP_DOUBT = 0.0007
+# A light ion rich in O, P or a metal, such as a nucleotide, has the pattern of this share of its mass.
+_LEAN = 0.6
+_HEAVIEST_LEAN = 2500.0  # Da. Heavier molecules are close to their class's average.
+_TWO_ISOTOPES = 1500.0  # Da. Up to here, an ion must show its second tallest isotope;
+_THREE_ISOTOPES = 6000.0  # up to here that or the third, which is about as tall; and beyond, both.
+# Da from an ion to a companion: deamidation adds 0.984, and a hydrogen atom 1.008.
+COMPANION_STEPS = (0.975, 1.02)
+_GAUSSIAN = 4 * np.log(2)  # A peak falls as exp(-this * (distance / FWHM) ** 2).
+_REACH = 0.75  # FWHM. An isotope farther than this from a peak is no part of it.
+_SHADOW = 1.5  # A peak hides weak neighbours as if it were this many times as wide.
+_NEGLIGIBLE = 0.1  # Of the detection limit. Isotopes expected below this say nothing.
+_MINOR_SHARE = 0.05  # Envelopes are no rivals for a peak that holds only such a tail of one of them.
+
+
+class Lists(NamedTuple):
+    """A list of envelopes for each envelope, end to end: that of c is `items[start[c]:start[c + 1]]`."""
+
+    start: Ints
+    items: Ints
+
+    @classmethod
+    def of(cls, matrix: sparse.csr_array) -> "Lists":
+        matrix.sort_indices()
+        return cls(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64))
+
+
+class Isotopes(NamedTuple):
+    """The isotopes of all candidates, by envelope and ascending m/z."""
+
+    envelope: Ints
+    number: Ints  # 0 is the monoisotopic one.
+    shift: Floats  # m/z above that.
+    abundance: Floats  # Relative to the tallest.
+    peak: Ints  # The peak that it would be part of, or -1.
+    offset: Floats  # Its m/z less that peak's.
+    share: Floats  # What it adds to that peak's height: less than `abundance`, if it is off the apex.
+    doubt: Floats  # The relative error of `share` that comes from the pattern.
+    mz_doubt: Floats  # The same for `offset`, in m/z.
+    limit: Floats  # The height up to which it would go unseen.
+
+
+class Candidates(NamedTuple):
+    anchor: Ints  # The peak taken for the tallest isotope.
+    charge: Ints
+    lean: Flags
+    start: Ints  # The isotopes of envelope c are `start[c]:start[c + 1]`.
+    isotopes: Isotopes
+    companions: Lists  # Of the same charge, and about 1 Da lighter or heavier.
+
+    def rivals(self, among: Flags, peak_count: int) -> Lists:
+        """For each of these envelopes, those of them that share a peak with it, itself included."""
+        isotopes = self.isotopes
+        used = among[isotopes.envelope] & (isotopes.peak >= 0) & (isotopes.share > _MINOR_SHARE)
+        places = (isotopes.envelope[used], isotopes.peak[used])
+        uses = sparse.csr_array((np.ones(used.sum()), places), (len(among), peak_count))
+        return Lists.of(uses @ uses.T)
+
+
+class _Seeds(NamedTuple):
+    anchor: Ints
+    charge: Ints
+    lean: Flags
+    row: Ints  # In the table of patterns.
+
+
+def _ranges(starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
+    """Several ranges end to end: the number of its range for each value, and the values."""
+    sizes = stops - starts
+    values = np.arange(sizes.sum()) + np.repeat(starts - (np.cumsum(sizes) - sizes), sizes)
+    return np.repeat(np.arange(len(sizes)), sizes), values
+
+
+def charges_to_try(peaks: PeakList, around: Surroundings, given: tuple[int, ...] | None) -> tuple[Ints, Ints]:
+    """Pairs of a peak and a charge at which its isotopes would be resolved."""
+    highest = np.minimum(around.highest_charge, HEAVIEST / peaks.mz)
+    if given is None:
+        highest = np.minimum(highest, np.clip((peaks.mz / _MZ_PER_ROOT_CHARGE) ** 2, 2, HIGHEST_CHARGE))
+    charges = np.arange(1, int(highest.max()) + 1) if given is None else np.array(given, np.int64)
+    peak, column = np.nonzero(charges <= highest[:, None])
+    return peak, charges[column]
+
+
+def _seeds(peaks: PeakList, around: Surroundings, table: Patterns, anchor: Ints, charge: Ints) -> _Seeds:
+    """The envelopes whose next tallest isotopes have peaks too."""
+    light = peaks.mz[anchor] * charge <= _HEAVIEST_LEAN
+    lean = np.repeat([False, True], [len(anchor), light.sum()])
+    anchor = np.r_[anchor, anchor[light]]
+    charge = np.r_[charge, charge[light]]
+    mass = peaks.mz[anchor] * charge * np.where(lean, _LEAN, 1)
+    row = table.row(mass)
+
+    def has_peak(entry: Ints) -> Flags:
+        mz = peaks.mz[anchor] + (table.shift[entry] - table.shift[table.tallest[row]]) / charge
+        peak = peaks.nearest(mz)
+        reach = _REACH * np.maximum(around.width[peak], peaks.fwhm[peak]) + 4 * STEP_DOUBT / charge
+        return (np.abs(peaks.mz[peak] - mz) <= reach) & (peak != anchor)
+
+    second = has_peak(table.second[row])
+    third = has_peak(table.third[row])
+    kept = np.select([mass <= _TWO_ISOTOPES, mass <= _THREE_ISOTOPES], [second, second | third], second & third)
+    return _Seeds(anchor[kept], charge[kept], lean[kept], row[kept])
+
+
+def _centred(peaks: PeakList, mz: Floats, envelope: Ints, weight: Floats, variance: Floats) -> Floats:
+    """The isotopes' m/z, with each envelope moved as a whole to where most of its peaks put it."""
+    found = peaks.mz[peaks.nearest(mz)]
+    for _ in range(3):
+        miss = found - mz
+        trust = weight / variance / (1 + miss**2 / (9 * variance)) ** 2  # Fades beyond three errors.
+        mz = mz + (np.bincount(envelope, trust * miss) / np.bincount(envelope, trust))[envelope]
+    return mz
+
+
+def _isotopes(peaks: PeakList, around: Surroundings, table: Patterns, seeds: _Seeds) -> tuple[Isotopes, Floats]:
+    """The isotopes that might be seen, and each envelope's monoisotopic m/z."""
+    envelope, entry = _ranges(table.start[seeds.row], table.start[seeds.row + 1])
+    prominence = np.maximum(peaks.height / around.limit, 1)[seeds.anchor]
+    visible = table.abundance[entry] * prominence[envelope] >= _NEGLIGIBLE
+    visible |= entry == table.second[seeds.row][envelope]
+    envelope = envelope[visible]
+    entry = entry[visible]
+
+    charge = seeds.charge[envelope]
+    tallest = table.tallest[seeds.row][envelope]
+    abundance = table.abundance[entry]
+    shift = table.shift[entry] / charge
+    mz_doubt = STEP_DOUBT * np.abs(table.isotope[entry] - table.isotope[tallest]) / charge
+    mz = peaks.mz[seeds.anchor][envelope] + shift - table.shift[tallest] / charge
+    mz = _centred(peaks, mz, envelope, abundance, around.mz_variance[peaks.nearest(mz)] + mz_doubt**2)
+
+    peak = peaks.nearest(mz)
+    offset = mz - peaks.mz[peak]
+    # The distance that the pattern's own error does not account for, in widths.
+    apart = (np.abs(offset) - 3 * mz_doubt).clip(0) / np.maximum(around.width[peak], peaks.fwhm[peak])
+    within = apart <= _REACH
+    isotopes = Isotopes(
+        envelope=envelope,
+        number=table.isotope[entry],
+        shift=shift,
+        abundance=abundance,
+        peak=np.where(within, peak, -1),
+        offset=offset,
+        share=abundance * np.exp(-_GAUSSIAN * (apart * within) ** 2),
+        doubt=table.doubt[entry],
+        mz_doubt=mz_doubt,
+        limit=around.limit[peak] + peaks.height[peak] * np.exp(-_GAUSSIAN * (apart / _SHADOW) ** 2),
+    )
+    return isotopes, (mz - shift)[entry == tallest]
+
+
+def _companions(monoisotopic_mz: Floats, charge: Ints) -> Lists:
+    key = charge * (monoisotopic_mz + 2 * HEAVIEST)  # The mass, in a range of its own for each charge.
+    order = np.argsort(key)
+    low, high = (np.searchsorted(key[order], key + step) for step in COMPANION_STEPS)
+    lighter, heavier = _ranges(low, high)
+    pairs = sparse.csr_array((np.ones(len(lighter)), (lighter, order[heavier])), (len(key), len(key)))
+    return Lists.of(pairs + pairs.T)
+
+
+def candidates(peaks: PeakList, around: Surroundings, table: Patterns, anchor: Ints, charge: Ints) -> Candidates:
+    """The envelopes with these anchors and charges that have more than one peak."""
+    seeds = _seeds(peaks, around, table, anchor, charge)
+    isotopes, monoisotopic_mz = _isotopes(peaks, around, table, seeds)
+    start = np.searchsorted(isotopes.envelope, np.arange(len(seeds.row) + 1))
+    companions = _companions(monoisotopic_mz, seeds.charge)
+    return Candidates(seeds.anchor, seeds.charge, seeds.lean, start, isotopes, companions)
