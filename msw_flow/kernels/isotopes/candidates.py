@@ -114,7 +114,9 @@ def _seeds(peaks: PeakList, around: Surroundings, table: Patterns, anchor: Ints,
 
     second = has_peak(table.second[row])
     third = has_peak(table.third[row])
-    kept = np.select([mass <= _TWO_ISOTOPES, mass <= _THREE_ISOTOPES], [second, second | third], second & third)
+    kept = np.select(
+        [mass <= _TWO_ISOTOPES, mass <= _THREE_ISOTOPES], [second, second | third], second & third
+    )
     return _Seeds(anchor[kept], charge[kept], lean[kept], row[kept])
 
 
@@ -128,7 +130,9 @@ def _centred(peaks: PeakList, mz: Floats, envelope: Ints, weight: Floats, varian
     return mz
 
 
-def _isotopes(peaks: PeakList, around: Surroundings, table: Patterns, seeds: _Seeds) -> tuple[Isotopes, Floats]:
+def _isotopes(
+    peaks: PeakList, around: Surroundings, table: Patterns, seeds: _Seeds
+) -> tuple[Isotopes, Floats]:
     """The isotopes that might be seen, and each envelope's monoisotopic m/z."""
     envelope, entry = _ranges(table.start[seeds.row], table.start[seeds.row + 1])
     prominence = np.maximum(peaks.height / around.limit, 1)[seeds.anchor]
@@ -174,7 +178,9 @@ def _companions(monoisotopic_mz: Floats, charge: Ints) -> Lists:
     return Lists.of(pairs + pairs.T)
 
 
-def candidates(peaks: PeakList, around: Surroundings, table: Patterns, anchor: Ints, charge: Ints) -> Candidates:
+def candidates(
+    peaks: PeakList, around: Surroundings, table: Patterns, anchor: Ints, charge: Ints
+) -> Candidates:
     """The envelopes with these anchors and charges that have more than one peak."""
     seeds = _seeds(peaks, around, table, anchor, charge)
     isotopes, monoisotopic_mz = _isotopes(peaks, around, table, seeds)

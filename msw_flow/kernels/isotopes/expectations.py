@@ -132,7 +132,9 @@ def learned(evidence: Evidence, guess: Expectations, scores: Floats) -> Expectat
     @cache
     def log_odds(response_steps: int, scatter_steps: int) -> float:
         trial = at(response_steps, scatter_steps)
-        surprise = (np.log(trial.response) / _RESPONSE_DOUBT) ** 2 + (np.log(trial.scatter) / _SCATTER_DOUBT) ** 2
+        surprise = (np.log(trial.response) / _RESPONSE_DOUBT) ** 2 + (
+            np.log(trial.scatter) / _SCATTER_DOUBT
+        ) ** 2
         return float(search.gains_alone(posed(evidence, trial), teachers).sum() - surprise / 2)
 
     return at(*_summit(log_odds))

@@ -79,7 +79,9 @@ def _odds(problem: Problem, k: int, added: float) -> tuple[float, float]:
     blend = (sums[SQUARES, peak] + added * offset**2) / height - miss**2
     doubt = (sums[DOUBT, peak] + added * problem.mz_doubt[k] ** 2) / height
     mz_variance = problem.mz_variance[peak] + max(doubt + _BLEND_DOUBT * blend, 0.0)
-    variance = problem.height_variance[peak] + max(sums[VARIANCE, peak] + (added * problem.doubt[k]) ** 2, 0.0)
+    variance = problem.height_variance[peak] + max(
+        sums[VARIANCE, peak] + (added * problem.doubt[k]) ** 2, 0.0
+    )
     excess = problem.height[peak] - height
     by_height = _student(excess**2, variance) / problem.height_density[peak]
     by_place = _student(miss**2, mz_variance) / problem.density[peak]

@@ -1,3 +1,6 @@
 """Stages that go from peaks to masses: isotopes, charge and names."""
 
-STAGES: dict[str, tuple[str, ...]] = {}
+STAGES: dict[str, tuple[str, ...]] = {
+    "isotopes": ("deisotope",),
+    "mass_list": ("mass_list",),
+}
