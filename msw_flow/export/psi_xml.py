@@ -1,12 +1,13 @@
 """The XML that mzML and imzML have in common. Terms are those of the PSI-MS and imaging vocabularies."""
 
-import re
-from collections.abc import Iterator
 from importlib.metadata import version
 from typing import Any
-from xml.sax.saxutils import quoteattr
 
 import pandas as pd
+
+from msw_flow.export.provenance import Provenance
+from msw_flow.export.terms import COUNTS, MZ, quoted, term
+from msw_flow.support import acquisition
 
 DECLARATION = '<?xml version="1.0" encoding="utf-8"?>\n'
 NAMESPACES = 'xmlns="http://psi.hupo.org/ms/mzml" xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance"'
@@ -16,36 +17,20 @@ _VOCABULARIES = {
     "UO": ("Unit Ontology", "bio-ontology-research-group/unit-ontology/master/unit.obo"),
     "IMS": ("Mass Spectrometry Imaging Ontology", "imzML/imzML/master/imagingMS.obo"),
 }
-_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _POLARITIES = {"positive": "MS:1000130", "negative": "MS:1000129"}
-_OWN_TERMS = ("spectrum", "name", "ms_level", "polarity", "scan_time", "centroided")
-_MZ, _COUNTS = ("MS:1000040", "m/z"), ("MS:1000131", "number of detector counts")
-
-
-def _quoted(value: Any) -> str:
-    return quoteattr(_NOT_XML.sub("\ufffd", str(value)))
-
-
-def term(accession: str, name: str, value: Any = "", unit: tuple[str, str] | None = None) -> str:
-    """One cvParam."""
-    units = (
-        f' unitCvRef="{unit[0].split(":")[0]}" unitAccession="{unit[0]}" unitName="{unit[1]}"' if unit else ""
-    )
-    cv = accession.split(":")[0]
-    return f'<cvParam cvRef="{cv}" accession="{accession}" name="{name}" value={_quoted(value)}{units}/>\n'
-
+_OWN_TERMS = ("spectrum", "name", "ms_level", "polarity", "scan_time", "centroided", *acquisition.COORDINATES)
 
 CENTROID = term("MS:1000127", "centroid spectrum")
-MZ_ARRAY = term("MS:1000514", "m/z array", unit=_MZ) + term("MS:1000523", "64-bit float")
-INTENSITY_ARRAY = term("MS:1000515", "intensity array", unit=_COUNTS) + term("MS:1000523", "64-bit float")
+MZ_ARRAY = term("MS:1000514", "m/z array", unit=MZ) + term("MS:1000523", "64-bit float")
+INTENSITY_ARRAY = term("MS:1000515", "intensity array", unit=COUNTS) + term("MS:1000523", "64-bit float")
 
 
 def _kind(level: float) -> str:
     return term("MS:1000580", "MSn spectrum") if level > 1 else term("MS:1000579", "MS1 spectrum")
 
 
-def header(spectra: pd.DataFrame, content: str = "", groups: str = "", settings: str = "") -> str:
-    """From `<mzML>` to the first spectrum. The other arguments are imzML's additions."""
+def header(spectra: pd.DataFrame, origin: Provenance, content: str = "", groups: str = "", settings: str = "") -> str:
+    """From `<mzML>` to the first spectrum. `content`, `groups` and `settings` are imzML's additions."""
     used = {key: entry for key, entry in _VOCABULARIES.items() if key != "IMS" or content}
     vocabularies = "".join(
         f'<cv id="{key}" fullName="{name}" URI="https://raw.githubusercontent.com/{place}"/>\n'
@@ -57,7 +42,8 @@ def header(spectra: pd.DataFrame, content: str = "", groups: str = "", settings:
         ' xsi:schemaLocation="http://psi.hupo.org/ms/mzml'
         ' http://psidev.info/files/ms/mzML/xsd/mzML1.1.0.xsd">\n'
         f'<cvList count="{len(used)}">\n{vocabularies}</cvList>\n'
-        f"<fileDescription>\n<fileContent>\n{kinds}{CENTROID}{content}</fileContent>\n</fileDescription>\n"
+        f"<fileDescription>\n<fileContent>\n{kinds}{CENTROID}{content}</fileContent>\n"
+        f"{origin.source_files()}</fileDescription>\n"
         f'{groups}<softwareList count="1">\n<software id="msw-flow" version="{version("msw-flow")}">\n'
         f"{term('MS:1000799', 'custom unreleased software tool', 'msw-flow')}</software>\n</softwareList>\n"
         f'{settings}<instrumentConfigurationList count="1">\n<instrumentConfiguration id="instrument">\n'
@@ -71,18 +57,7 @@ def header(spectra: pd.DataFrame, content: str = "", groups: str = "", settings:
     )
 
 
-def labelled(spectra: pd.DataFrame) -> Iterator[dict[str, Any]]:
-    """Each spectrum's labels, without those that it lacks."""
-    for row in spectra.itertuples(index=False, name=None):
-        pairs = zip(spectra.columns, row, strict=True)
-        yield {name: value for name, value in pairs if not (pd.isna(value) or value == "")}
-
-
-def identifier(labels: dict[str, Any]) -> str:
-    return f"scan={labels['spectrum'] + 1}"
-
-
-def spectrum(index: int, labels: dict[str, Any], length: int, total: float, scan: str, arrays: str) -> str:
+def spectrum(origin: Provenance, index: int, labels: dict[str, Any], length: int, total: float, scan: str, arrays: list[str]) -> str:
     """One `<spectrum>`. Labels that have no term become userParams."""
     level = max(int(labels.get("ms_level", 1)), 1)
     terms = _kind(level) + term("MS:1000511", "ms level", level) + CENTROID
@@ -95,9 +70,11 @@ def spectrum(index: int, labels: dict[str, Any], length: int, total: float, scan
         scan += term("MS:1000016", "scan start time", labels["scan_time"], ("UO:0000010", "second"))
     for name, value in labels.items():
         if name not in _OWN_TERMS:
-            terms += f"<userParam name={_quoted(name)} value={_quoted(value)}/>\n"
+            terms += f"<userParam name={quoted(name)} value={quoted(value)}/>\n"
+    spot = f" spotID={quoted(labels['spot'])}" if "spot" in labels else ""
     return (
-        f'<spectrum index="{index}" id="{identifier(labels)}" defaultArrayLength="{length}">\n{terms}'
+        f'<spectrum {origin.attributes(index)}{spot} defaultArrayLength="{length}">\n{terms}'
         f'<scanList count="1">\n{term("MS:1000795", "no combination")}<scan>\n{scan}</scan>\n</scanList>\n'
-        f'<binaryDataArrayList count="2">\n{arrays}</binaryDataArrayList>\n</spectrum>\n'
+        f"{origin.precursor_list(index, labels)}"
+        f'<binaryDataArrayList count="{len(arrays)}">\n{"".join(arrays)}</binaryDataArrayList>\n</spectrum>\n'
     )
