@@ -93,6 +93,9 @@ def write_imzml(
             zip(others, labelled(pixels.places), written, strict=True)
         ):
             scan = "".join(term(_POSITIONS[name], f"position {name}", at) for name, at in pixel.items())
-            arrays = [_array("mzArray", offset, length), _array("intensityArray", offset + 8 * length, length)]
+            arrays = [
+                _array("mzArray", offset, length),
+                _array("intensityArray", offset + 8 * length, length),
+            ]
             text.write(psi_xml.spectrum(origin, index, labels, length, total, scan, arrays).encode())
         text.write(psi_xml.FOOTER.encode())

@@ -37,7 +37,9 @@ class Provenance:
         self._files = {source: k + 1 for k, source in enumerate(dict.fromkeys(self._sources))}
 
         ids = [own or f"scan={number + 1}" for own, number in zip(native, spectra["spectrum"], strict=True)]
-        by_file = [f"file={self._files[source]} {own}" for source, own in zip(self._sources, ids, strict=True)]
+        by_file = [
+            f"file={self._files[source]} {own}" for source, own in zip(self._sources, ids, strict=True)
+        ]
         by_place = [f"spectrum={k + 1} {own}" for k, own in enumerate(ids)]  # One scan is there twice.
         self.ids = next(option for option in (ids, by_file, by_place) if len(set(option)) == len(ids))
         self._written = dict(zip(zip(self._sources, native, strict=True), self.ids, strict=True))
@@ -49,10 +51,13 @@ class Provenance:
             path = PurePosixPath(source.replace("\\", "/"))
             location = "file:///" + quote(str(path.parent).lstrip("/"), "/:", errors="replace")
             entries.append(
-                f'<sourceFile id="file{self._files[source]}" name={quoted(path.name)} location="{location}">\n'
+                f'<sourceFile id="file{self._files[source]}" name={quoted(path.name)}'
+                f' location="{location}">\n'
                 f"{term(*(acquisition.terms(id_format) or [_NO_FORMAT])[0])}</sourceFile>\n"
             )
-        return f'<sourceFileList count="{len(entries)}">\n{"".join(entries)}</sourceFileList>\n' * bool(entries)
+        return f'<sourceFileList count="{len(entries)}">\n{"".join(entries)}</sourceFileList>\n' * bool(
+            entries
+        )
 
     def attributes(self, index: int) -> str:
         """Those of `<spectrum>` that say which it is."""

@@ -29,7 +29,9 @@ def _kind(level: float) -> str:
     return term("MS:1000580", "MSn spectrum") if level > 1 else term("MS:1000579", "MS1 spectrum")
 
 
-def header(spectra: pd.DataFrame, origin: Provenance, content: str = "", groups: str = "", settings: str = "") -> str:
+def header(
+    spectra: pd.DataFrame, origin: Provenance, content: str = "", groups: str = "", settings: str = ""
+) -> str:
     """From `<mzML>` to the first spectrum. `content`, `groups` and `settings` are imzML's additions."""
     used = {key: entry for key, entry in _VOCABULARIES.items() if key != "IMS" or content}
     vocabularies = "".join(
@@ -57,7 +59,15 @@ def header(spectra: pd.DataFrame, origin: Provenance, content: str = "", groups:
     )
 
 
-def spectrum(origin: Provenance, index: int, labels: dict[str, Any], length: int, total: float, scan: str, arrays: list[str]) -> str:
+def spectrum(
+    origin: Provenance,
+    index: int,
+    labels: dict[str, Any],
+    length: int,
+    total: float,
+    scan: str,
+    arrays: list[str],
+) -> str:
     """One `<spectrum>`. Labels that have no term become userParams."""
     level = max(int(labels.get("ms_level", 1)), 1)
     terms = _kind(level) + term("MS:1000511", "ms level", level) + CENTROID

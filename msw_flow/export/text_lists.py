@@ -15,7 +15,8 @@ from msw_flow.export.lists import Peaks, Tables, creating, labelled, peak_lists,
 from msw_flow.support import acquisition
 from msw_flow.support.files import atomic, remove
 
-_OWN_FILE = re.compile(r"\d{4,}(_.*)?\.txt")
+_OWN_LINE = re.compile(rb"(-?\d+\.\d{6}\t\S+\n)?")
+_OWN_NAME = re.compile(r"\d{4,}(_.*)?\.txt")
 _LONGEST_NAME = 40  # Characters of a spectrum's name in that of its file. Windows allows a path 260.
 
 
@@ -41,10 +42,18 @@ def _file_name(labels: Mapping[str, object], digits: int) -> str:
     return f"{labels['spectrum']:0{digits}}_{name}".rstrip("_.") + ".txt"
 
 
+def _is_a_list(path: Path) -> bool:
+    """Whether a file is named, and begins, as ours do. `2024_notes.txt` is only named so."""
+    if not (_OWN_NAME.fullmatch(path.name) and path.is_file()):
+        return False
+    with path.open("rb") as file:
+        return _OWN_LINE.fullmatch(file.readline(100)) is not None
+
+
 def _check_folder(folder: Path, overwrite: bool) -> None:
     if not folder.exists():
         return
-    if not folder.is_dir() or not all(_OWN_FILE.fullmatch(own.name) and own.is_file() for own in folder.iterdir()):
+    if not folder.is_dir() or not all(map(_is_a_list, folder.iterdir())):
         raise ConfigError(f"{folder} exists, and is not a folder of mass lists alone. Choose another name.")
     if not overwrite and any(folder.iterdir()):
         raise ConfigError(f"{folder} exists. Choose another name or, to replace it, pass overwrite=True.")
@@ -58,7 +67,7 @@ def write_mass_lists(
     intensity: str = "height",
     overwrite: bool = False,
 ) -> None:
-    """Write a folder with a text file for each spectrum: m/z and intensity, as fingerprint searches take them.
+    """Write a folder with a text file for each spectrum: m/z and intensity, for a fingerprint search.
 
     The files are named by the spectrum's number and name, such as `0003_A4.txt`, and have no header.
     The ions of a `mass_list` are written as singly charged: [M+H]+, or [M-H]- for negative ones.
@@ -124,7 +133,9 @@ def write_mgf(
     tandem = [bool(_precursor_lines(labels)) for labels in labelled(rows)]
     wanted = tandem if any(tandem) else [True] * len(rows)
     with creating(Path(path), overwrite=overwrite) as (file,):
-        for labels, peaks, kept in zip(labelled(rows), peak_lists(tables, rows, intensity), wanted, strict=True):
+        for labels, peaks, kept in zip(
+            labelled(rows), peak_lists(tables, rows, intensity), wanted, strict=True
+        ):
             if kept:
                 heading = "\n".join(_heading(labels))
                 file.write(f"BEGIN IONS\n{heading}\n{_lines(peaks, ' ')}END IONS\n\n".encode())
