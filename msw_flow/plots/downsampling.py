@@ -48,7 +48,9 @@ def envelope(x: Floats, y: Floats, window: Any, columns: int, log: bool = False)
         values = extreme.reduceat(y, starts)
         at = np.flatnonzero(y == np.repeat(values, counts))
         kept += [at[np.searchsorted(at, starts[~np.isnan(values)])], starts[np.isnan(values)]]
-    return np.unique(np.concatenate(kept))
+    # Where the axis skips a column, the line must leave and arrive at the right height, or draw a triangle.
+    empty = fine[1:][(fine[1:] == fine[:-1])]
+    return np.unique(np.concatenate([*kept, empty - 1, empty]).clip(0, len(x) - 1))
 
 
 def pooled(x: Floats, values: Floats, window: Window, count: int, axis: int = -1) -> Floats:
@@ -72,6 +74,14 @@ def pooled(x: Floats, values: Floats, window: Window, count: int, axis: int = -1
         if filled.any():
             out[..., filled] = np.fmax.reduceat(values[..., : bounds[-1]], bounds[:-1][filled], axis=-1)
     return np.moveaxis(out, -1, axis)
+
+
+def highest_near(x: Floats, y: Floats, places: Floats, reach: Floats) -> Floats:
+    """The highest of `y` within `reach` of each of `places`, or NaN where no point is. `x` ascends."""
+    low = np.searchsorted(x, places - reach)
+    high = np.searchsorted(x, places + reach, "right")
+    found = np.fmax.reduceat(np.append(y, np.nan), np.column_stack([low, high]).ravel())[::2]
+    return np.where(high > low, found, np.nan)
 
 
 def nearest(x: Any, wanted: Any) -> Ints:

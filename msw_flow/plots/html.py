@@ -1,6 +1,6 @@
 """Text for pages and downloads. What users wrote is escaped here, and nowhere else."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from html import escape
 from typing import Any
 
@@ -9,6 +9,11 @@ import pandas as pd
 import yaml
 
 _MOST_LETTERS = 400
+_MASSES = ("centroid", "neutral_mass", "reference")  # Like the columns with "mz" in their name.
+
+
+class Number(str):
+    """A number that is already written with the digits that it deserves."""
 
 
 def tag(name: str, text: object, kind: str = "") -> str:
@@ -22,22 +27,33 @@ def counted(count: int, one: str, several: str) -> str:
 def _cell(value: Any, column: str) -> str:
     if pd.isna(value):
         return "<td></td>"
+    if isinstance(value, bool | np.bool_):
+        return tag("td", "yes" if value else "no")
     if isinstance(value, float | np.floating):
-        digits = 7 if "mz" in column.split("_") or column == "centroid" else 4
+        digits = 7 if "mz" in column.split("_") or column in _MASSES else 4
         return tag(
             "td",
             f"{value:.0f}" if 1e3 <= abs(float(value)) < 1e9 and digits == 4 else f"{value:.{digits}g}",
             "n",
         )
-    if isinstance(value, int | np.integer):
+    if isinstance(value, int | np.integer | Number):
         return tag("td", value, "n")
     text = str(value)
     return tag("td", text if len(text) <= _MOST_LETTERS else f"{text[:200]} … {text[-190:]}")
 
 
+def as_numbers(texts: Iterable[str], like: pd.DataFrame) -> pd.Series:
+    """A column for the table `like`, aligned as numbers are."""
+    return pd.Series([Number(text) for text in texts], like.index, object)
+
+
+def _is_numeric(column: pd.Series) -> bool:
+    return column.dtype.kind in "iuf" or (len(column) > 0 and isinstance(column.iloc[0], Number))
+
+
 def table(rows: pd.DataFrame) -> str:
     names = [str(name) for name in rows.columns]
-    kinds = ["n" if kind.kind in "iuf" else "" for kind in rows.dtypes]
+    kinds = ["n" if _is_numeric(column) else "" for _, column in rows.items()]
     head = "".join(tag("th", name, kind) for name, kind in zip(names, kinds, strict=True))
     body = (f"<tr>{''.join(map(_cell, row, names))}</tr>" for row in rows.itertuples(index=False))
     return (

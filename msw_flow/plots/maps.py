@@ -1,7 +1,7 @@
 """Many spectra at once: the gel view, the feature matrix, and ion images."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import holoviews as hv
 import numpy as np
@@ -14,14 +14,21 @@ from msw_flow.errors import ConfigError
 from msw_flow.kernels.jit import Floats
 from msw_flow.plots import style
 from msw_flow.plots.downsampling import Window, cells, clipped, extent, nearest, pooled
+from msw_flow.plots.peak_labels import feature_texts
 from msw_flow.plots.selection import ascending, flattened, names_of
 from msw_flow.plots.style import styled
 from msw_flow.stages.inputs import label
 from msw_flow.stages.study.images import ion_images
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 ROW = hv.Dimension("row", label="Spectrum")
 _MOST_ROWS = 400
 _MOST_TICKS = 30
+SHOWN_IMAGES = 6
+_ALONE = 520  # Pixels along the longer side of one ion image,
+_IN_GRID = 380  # and of each of several.
 _BLOCK_POINTS = 1 << 23  # Lazy spectra are read so many points at a time, and kept if that is all of them.
 _ROW_TIP = ("spectrum", "$y{custom}")
 _GEL = style.palette((0, 0, 0), 0.6)  # Darker than linear, so that weak bands show.
@@ -47,11 +54,7 @@ class _Rows:
         naming = _naming("y", self.names, 0 if self.ticks else min(count, 20))
         look = style.frame(title, int(np.clip(110 + 18 * count, 220, 500)), "both", naming, *hooks)
         look |= {"invert_yaxis": True, "colorbar": True, "ylim": (-0.5, count - 0.5), "ylabel": ""}
-        return look | ({"yticks": [(at, _short(text)) for at, text in self.ticks]} if self.ticks else {})
-
-
-def _short(text: object) -> str:
-    return style.plain(text) if len(str(text)) <= 32 else f"…{str(text)[-31:]}"
+        return look | ({"yticks": [(at, style.short(text)) for at, text in self.ticks]} if self.ticks else {})
 
 
 def _naming(axis: str, texts: list[str], ticks: int) -> Any:
@@ -62,11 +65,17 @@ def _naming(axis: str, texts: list[str], ticks: int) -> Any:
         for tool in figure.hover:
             tool.formatters = {**tool.formatters, f"${axis}": CustomJSHover(args={"texts": texts}, code=code)}
         if ticks:
-            own, short = getattr(figure, f"{axis}axis"), {"texts": [_short(text) for text in texts]}
+            own, short = getattr(figure, f"{axis}axis"), {"texts": [style.short(text) for text in texts]}
             own.formatter = CustomJSTickFormatter(args=short, code="return texts[tick] ?? ''")
             own.ticker = AdaptiveTicker(min_interval=1, desired_num_ticks=ticks)
 
-    return style.on_creation(name)
+    def on_paper(axes: "Axes") -> None:
+        if ticks:
+            places = range(0, len(texts), -(-len(texts) // ticks))
+            names = [style.short(texts[place]) for place in places]
+            getattr(axes, f"{axis}axis").set_ticks(places, names, parse_math=False)
+
+    return style.Hook(style.on_creation(name), on_paper)
 
 
 def _zooming(draw: Callable[[Any, Any], Any]) -> hv.DynamicMap:
@@ -163,7 +172,18 @@ def matrix(
     return _zooming(draw)
 
 
-def picture(plane: xr.DataArray, title: str, cmap: Any = "viridis", width: int = 320) -> hv.DynamicMap:
+def _whole_pixels(figure: Any) -> None:
+    figure.axis.ticker = AdaptiveTicker(min_interval=1, num_minor_ticks=0)
+
+
+def _whole_pixels_on_paper(axes: "Axes") -> None:
+    axes.locator_params(integer=True, nbins=5, min_n_ticks=1)
+
+
+_WHOLE_PIXELS = style.Hook(style.on_creation(_whole_pixels), _whole_pixels_on_paper)
+
+
+def picture(plane: xr.DataArray, title: str, cmap: Any = "viridis", width: int = _ALONE) -> hv.DynamicMap:
     """Values over (`y`, `x`) with square pixels. A few hot pixels do not set the colours."""
     plane = plane.transpose("y", "x").sortby(["y", "x"])
     values, x, y = (np.asarray(part, float) for part in (plane.values, plane["x"], plane["y"]))
@@ -171,9 +191,11 @@ def picture(plane: xr.DataArray, title: str, cmap: Any = "viridis", width: int =
     limits = extent(np.quantile(known, [0, 0.995]) if len(known) else known)
     across, down = cells(x, None, 1)[0], cells(y, None, 1)[0]
     ratio = float(np.clip(np.ptp(down) / np.ptp(across), 0.1, 10))
-    look = style.frame(title, 0, "both") | {"height": None, "responsive": False, "xlim": across, "ylim": down}
+    numbered = all(plane[name].dtype.kind in "iu" for name in "xy")
+    look = style.frame(title, 0, "both", *[_WHOLE_PIXELS] * numbered)
+    look |= {"height": None, "responsive": False, "xlim": across, "ylim": down}
     look |= {"frame_width": int(width / max(ratio, 1)), "frame_height": int(width * min(ratio, 1))}
-    look |= {"cmap": cmap, "clim": limits, "colorbar": True, "invert_yaxis": True, "clabel": ""}
+    look |= {"cmap": cmap, "clim": limits, "colorbar": True, "invert_yaxis": True, "clabel": "Intensity"}
     look["tools"] = style.hover(("x", "$x{0}"), ("y", "$y{0}"), (str(plane.name or "value"), "@image"))
 
     def draw(*windows: Any) -> hv.Image:
@@ -208,11 +230,10 @@ def image(
         raise ConfigError("There are no images. Lower min_frequency in group_peaks.")
     masses = np.asarray(data["mz"], float)
     if mz is None:
-        chosen = np.sort(np.argsort(-_structure(data), kind="stable")[:6])
+        chosen = np.sort(np.argsort(-_structure(data), kind="stable")[:SHOWN_IMAGES])
     else:
         chosen = np.argsort(masses)[nearest(np.sort(masses), np.atleast_1d(np.asarray(mz, float)))]
-    plots = [
-        picture(data.isel(mz=k), f"m/z {masses[k]:.7g}", cmap, 320 if len(chosen) == 1 else 220)
-        for k in chosen
-    ]
-    return plots[0] if len(plots) == 1 else hv.Layout(plots).cols(3)
+    width = _ALONE if len(chosen) == 1 else _IN_GRID
+    texts = feature_texts(pd.DataFrame({"mz": masses, "fwhm": data.coords.get("fwhm", np.nan)}))
+    plots = [picture(data.isel(mz=k), f"m/z {texts[k]}", cmap, width) for k in chosen]
+    return plots[0] if len(plots) == 1 else hv.Layout(plots).cols(2)

@@ -10,12 +10,19 @@ from msw_flow.plots import style
 
 PEAK, _OTHER = "peak", "no peak"
 _RULE_COLORS = ("#e69f00", "#009e73", "#9467bd", "#8c6d31", "#cc79a7")
+# What a rule's name alone does not say. Any other `passes_*` column is shown by its name.
+_MEANINGS = {
+    "passes_shape": "too narrow: a single ion or ripple",
+    "passes_echo": "a side lobe or ringing",
+}
 
 
 def _rules(table: pd.DataFrame) -> dict[str, str]:
     """The verdict of failing each rule, by its column."""
     return {
-        name: name.replace("passes_", "fails ") for name in table.columns if str(name).startswith("passes_")
+        name: name.replace("passes_", "fails ", 1) + (f" ({_MEANINGS[name]})" if name in _MEANINGS else "")
+        for name in table.columns
+        if str(name).startswith("passes_")
     }
 
 
@@ -26,7 +33,7 @@ def verdicts(table: pd.DataFrame) -> Any:
         rejected = ~table["accepted"].to_numpy(bool)
         out[rejected] = _OTHER
         for column, verdict in reversed(_rules(table).items()):
-            out[rejected & ~table[column].to_numpy(bool)] = verdict
+            out[rejected & ~table[column].to_numpy(bool, na_value=True)] = verdict
     return out
 
 

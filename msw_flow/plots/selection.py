@@ -13,6 +13,7 @@ from msw_flow.engine.renumbering import INDEX
 from msw_flow.engine.rows import labels
 from msw_flow.errors import ConfigError
 from msw_flow.kernels.jit import Floats, Ints
+from msw_flow.kernels.study.regrid import close_gaps
 from msw_flow.plots.style import MZ
 
 _IDENTITY = ("source", "name", "x", "y")
@@ -83,6 +84,11 @@ class Chosen(NamedTuple):
         order = ascending(self.mz)
         y = np.asarray(self.chunk.values[0], float)[order]
         return self.mz[order], np.where(np.isfinite(y), y, np.nan)
+
+    def outline(self) -> tuple[Floats, Floats]:
+        """The curve to draw. Where the instrument left out zeros, it returns to zero between the peaks."""
+        x, y = self.curve()
+        return close_gaps(x, y) if self.axis is MZ else (x, y)
 
     def rows(self, peaks: Any) -> pd.DataFrame:
         """This spectrum's part of a peak table, lazy or not. Sample indices become such a table."""

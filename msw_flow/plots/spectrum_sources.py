@@ -40,6 +40,8 @@ class Origin:
     failures: tuple[str, ...] = ()
     peak_counts: Any = None
     first: int = 0  # The spectrum to show first.
+    run: Run | None = None
+    isotopes: Mapping[str, Any] | None = None  # The parameters of `deisotope`, if a run used it.
 
     def load(self, rows: Any) -> xr.DataArray:
         """These spectra, as the detection gets them."""
@@ -114,13 +116,17 @@ def from_run(run: Run) -> Origin:
     counts = listed["peaks"].to_numpy(float, na_value=np.nan) if "peaks" in run else None
     sections = {"inputs": workflow["inputs"], "read": read}
     first = int(np.argmax(listed["status"].to_numpy(object) != "failed"))
-    return replace(origin, sections=sections, peak_counts=counts, first=first, **_settings(workflow))
+    return replace(origin, sections=sections, peak_counts=counts, first=first, run=run, **_settings(workflow))
 
 
 def _settings(workflow: Mapping[str, Any]) -> dict[str, Any]:
     """Follow the main peak table back to the files. What needs more than one spectrum is left out."""
     by_id = {step["id"]: step for step in workflow["stages"]}
-    at, steps, detection, left_out = workflow["outputs"]["peaks"], [], {}, []
+    at = workflow["outputs"]["peaks"]
+    steps = []
+    detection = {}
+    isotopes = None
+    left_out = []
     while step := by_id.get(at):
         name, inputs, stage = step["stage"], step["input"], find_stage(step["stage"])
         params = stage.parse(step["params"]).changed()
@@ -128,6 +134,9 @@ def _settings(workflow: Mapping[str, Any]) -> dict[str, Any]:
         at = at or next(iter(inputs.values()))
         if name == "detect_peaks":
             detection = {"method": step["params"]["method"]} | params
+        elif name == "deisotope":
+            isotopes = params
+            left_out.append(name)
         elif name in _CWT_STAGES:
             known = detect_peaks.variants["cwt"].model_fields
             detection |= {"method": "cwt"} | {key: value for key, value in params.items() if key in known}
@@ -137,7 +146,7 @@ def _settings(workflow: Mapping[str, Any]) -> dict[str, Any]:
         else:
             left_out.append(name)
     caveats = (f"Left out of the run's workflow: {', '.join(reversed(left_out))}.",) if left_out else ()
-    return {"steps": tuple(reversed(steps)), "detection": detection, "caveats": caveats}
+    return {"steps": tuple(reversed(steps)), "detection": detection, "caveats": caveats, "isotopes": isotopes}
 
 
 def open_origin(source: Any, read: Mapping[str, Any], dim: str | None = None) -> Origin:

@@ -1,26 +1,53 @@
 """The look that all plots share, and getting HoloViews ready without asking the user to."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from itertools import cycle
+from typing import TYPE_CHECKING, Any
 
 import holoviews as hv
 import holoviews.plotting.bokeh
 import numpy as np
+import pandas as pd
 import panel as pn
 from bokeh.models import BasicTickFormatter, BoxZoomTool, HoverTool, PanTool, WheelZoomTool
-from bokeh.models.annotations.legends import ColorBar
+from bokeh.models.annotations.legends import ColorBar, Legend
+from bokeh.palettes import Category20b, Viridis256
 
 from msw_flow.errors import ConfigError
 from msw_flow.kernels.jit import Floats
 from msw_flow.plots.downsampling import Window
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 COLUMNS = 1200  # About the pixels across a plot.
 CELLS = 640  # Across an image. A browser drops columns, and their peaks, where they outnumber its pixels.
-INK, PEAK, FAINT = "#27496d", "#d1452b", "#b4bcc6"
+INK = "#27496d"
+PEAK = "#d1452b"
+FAINT = "#b4bcc6"
+TEXT = "#1f2933"
+# Okabe and Ito's colours, which colour-blind readers can tell apart, without their yellow; then others.
+CATEGORIES: tuple[str, ...] = (
+    "#0072b2",
+    "#d55e00",
+    "#009e73",
+    "#cc79a7",
+    "#e69f00",
+    "#56b4e9",
+    "#222222",
+    "#8c6bb1",
+)
+CATEGORIES += Category20b[20][1::2] + Category20b[20][::2]
+_LEGEND_ROWS = 14
+_MOST_LETTERS = 32  # Of a name in a legend or at a tick.
 MZ = hv.Dimension("mz", label="m/z")
 MZ_FORMAT = "{0.0[000]}"
+
+# As `hv.extension` would, make `hv.opts.Curve` and the like known.
+hv.Store.set_current_backend(hv.Store.current_backend)
 
 
 def prepare_notebook() -> None:
@@ -32,12 +59,62 @@ def prepare_notebook() -> None:
 
 
 def plain(text: object) -> str:
-    """Text that Bokeh will not take for TeX or MathML, as it would any that starts like them."""
-    return f"\u200b{text}" if str(text).lstrip().startswith(("$$", "\\", "<")) else str(text)
+    """Text that is shown as it is.
+
+    Bokeh would take some beginnings for TeX or MathML, and Matplotlib's legends skip a name that starts
+    with an underscore. An invisible space in front stops both.
+    """
+    return f"\u200b{text}" if str(text).lstrip().startswith(("$$", "\\", "<", "_")) else str(text)
+
+
+def short(text: object) -> str:
+    """A name for a tick or a legend. Long names are paths, which differ at their ends."""
+    name = " ".join(str(text).split())
+    return plain(name) if len(name) <= _MOST_LETTERS else f"…{name[1 - _MOST_LETTERS :]}"
+
+
+def legend_names(names: Sequence[object]) -> list[str]:
+    """Short names, none of them empty or like another: a legend would merge those."""
+    shown: list[str] = []
+    for name in names:
+        text = first = short(name) or "(none)"
+        repeat = 1
+        while text in shown:
+            repeat += 1
+            text = f"{first} ({repeat})"
+        shown.append(text)
+    return shown
+
+
+def colors_for(groups: Sequence[object]) -> list[str]:
+    """A colour for each group. Three or more numbers, such as doses, run from dark to light."""
+    numbers = pd.to_numeric(pd.Series(groups, dtype=object), errors="coerce")
+    if len(groups) > 2 and numbers.notna().all():
+        shares = (numbers.rank(method="first") - 1) / (len(groups) - 1)
+        return [Viridis256[round(220 * share)] for share in shares]  # The last yellows are too pale on white.
+    return [color for color, _ in zip(cycle(CATEGORIES), groups, strict=False)]
 
 
 def styled(element: Any, **options: Any) -> Any:
-    return element.opts(backend="bokeh", **options)
+    """Give an element Bokeh's options and, once Matplotlib's back end is loaded, their counterparts."""
+    element = element.opts(backend="bokeh", **options)
+    if "matplotlib" in hv.Store.renderers and not isinstance(element, hv.Layout):
+        from msw_flow.plots.paper import translate
+
+        translate(element)
+    return element
+
+
+@dataclass(frozen=True, eq=False)
+class Hook:
+    """A finishing touch that HoloViews has no option for, as Bokeh and Matplotlib each need it."""
+
+    in_browser: Callable[[Any, Any], None]
+    on_paper: Callable[["Axes"], None]
+    sets_ylim: bool = False  # If so, it gives way to the option ylim.
+
+    def __call__(self, plot: Any, element: Any) -> None:
+        self.in_browser(plot, element)
 
 
 def hover(*rows: tuple[str, str]) -> list[HoverTool]:
@@ -55,9 +132,29 @@ def on_creation(change: Callable[[Any], None]) -> Callable[[Any, Any], None]:
     return hook
 
 
+def legend_beside(entries: int) -> dict[str, Any]:
+    """Options that put the legend to the right of the plot, where it covers nothing."""
+    columns = -(-min(entries, len(CATEGORIES)) // _LEGEND_ROWS)
+    return {"legend_position": "right"} | ({"legend_cols": columns} if columns > 1 else {})
+
+
+def legend_title(text: str) -> Hook:
+    def in_browser(figure: Any) -> None:
+        for legend in figure.select(Legend):
+            legend.title = short(text)
+
+    def on_paper(axes: "Axes") -> None:
+        if legend := axes.get_legend():
+            legend.set_title(short(text))
+
+    return Hook(on_creation(in_browser), on_paper)
+
+
 def _tidy(along: str, figure: Any) -> None:
     figure.toolbar.logo = None
     figure.output_backend = "canvas"  # WebGL gains nothing on so few points, and not every browser has it.
+    if figure.frame_width:  # Bokeh would warn that a fixed figure has no width of its own.
+        figure.sizing_mode = None
     figure.outline_line_color = "#d9dee4"
     figure.grid.grid_line_color = "#eef1f4"
     for axis in figure.axis:
@@ -69,12 +166,21 @@ def _tidy(along: str, figure: Any) -> None:
         figure.yaxis[0].formatter.update(power_limit_low=-6, power_limit_high=7)
     for bar in figure.select(ColorBar):
         bar.update(title_text_font_style="normal", width=10, bar_line_color=None)
+    for legend in figure.select(Legend):
+        legend.update(border_line_color=None, click_policy="mute", spacing=0, padding=4, margin=6)
+        if legend in figure.right or legend in figure.above:
+            legend.location = "top_left" if legend in figure.right else "top_right"
+            legend.spacing = 0 if legend in figure.right else 12
+        legend.update(title_text_font_style="normal", title_text_font_size="9pt")
     for tool in figure.select(WheelZoomTool):
         tool.update(dimensions=along, modifiers={"ctrl": True})  # The bare wheel scrolls the page.
     for tool in figure.select(PanTool):
         tool.dimensions = along
     for tool in figure.select(BoxZoomTool):
         tool.dimensions = along
+
+
+_TIDY = {along: on_creation(partial(_tidy, along)) for along in ("width", "both")}
 
 
 def frame(title: object, height: int, along: str = "width", *hooks: Any) -> dict[str, Any]:
@@ -85,7 +191,7 @@ def frame(title: object, height: int, along: str = "width", *hooks: Any) -> dict
         "responsive": True,
         "active_tools": ["box_zoom", "wheel_zoom"],
         "fontsize": {"title": "11pt", "labels": "10pt", "legend": "9pt"},
-        "hooks": [on_creation(partial(_tidy, along)), *hooks],
+        "hooks": [_TIDY[along], *hooks],
     }
 
 

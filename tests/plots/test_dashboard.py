@@ -76,11 +76,13 @@ def test_the_workflow_reproduces_what_is_drawn(method, write_spectra, tmp_path, 
     monkeypatch.chdir(write_spectra(tmp_path / "in/1e3").parent)
     page = Page("1e3", read={"intensity_columns": [2, 3]})
     page.set(Method=method, Spectrum=1)
+    assert bool(page.drawn("next_scale")) == (method == "cwt")
+    page.set(Scalogram=True)
     before = len(page.app.peaks)
     page.set(**{"false_peaks": "300"} if method == "auto" else {"snr_threshold": "20"})
     assert len(page.app.peaks) != before and f">{len(page.app.peaks)} peaks<" in page.text
     assert sorted(page.drawn("snr")[1]["mz"]) == page.app.peaks["mz"].tolist()
-    assert page.drawn("snr")[0].renderers[-1].glyph.fill_color.field == "color"  # Also if all are alike.
+    assert page.drawn("snr")[0].renderers[2].glyph.fill_color.field == "color"  # Also if all are alike.
     assert "peak" in page.drawn("next_scale")[1]["verdict"]
     page.rerun(tmp_path, 1)
 
@@ -137,9 +139,12 @@ def test_rejected_ridges_name_their_rule_and_a_row_zooms(spectra):
     weak = every["mz"][every["passes_ridge"] & ~every["passes_snr"]].tolist()
     assert table.value.query("verdict == 'fails snr'")["mz"].tolist() == pytest.approx(weak)
     assert f"fails snr ({len(weak)})" in page.text and "fails snr" in page.drawn("next_scale")[1]["verdict"]
+    mz = table.value["mz"][len(table.value) // 2]
     table.selection = [len(table.value) // 2]
-    mz, zoom = table.value["mz"][table.selection[0]], page.drawn("next_scale")[0].x_range
+    zoom = page.drawn("next_scale")[0].x_range
     assert mz - 1000 < zoom.start < mz < zoom.end < mz + 1000
+    assert table.value["mz"].tolist() == pytest.approx(every["mz"][every["mz"].between(zoom.start, zoom.end)])
+    assert table.value.columns[0] == "centroid"
     page.set(Spectrum=1)
     assert mz - 1000 < zoom.start
 

@@ -70,15 +70,18 @@ def test_tune_and_download_a_workflow_that_finds_the_same_peaks(
                 page.get_by_text(f"Download {name}").click()
             download.value.save_as(tmp_path / name)
 
-        drag(page, "Scale (points)", 5000, 6000)  # The spectrum follows, and gets every point there.
-        inside = int(((spectra["mz"] > 5100) & (spectra["mz"] < 5900)).sum())
-        page.wait_for_function(
-            f"{shown}.renderers[0].data_source.data.mz.filter(x => x > 5100 && x < 5900).length == {inside}"
-        )
+        first = strict["mz"][len(strict) // 2]
+        low, high = first - 400, first + 400
+        drag(page, "Scale (points)", low - 50, high + 50)  # The spectrum follows, and gets every point there.
+        inside = int(((spectra["mz"] > low) & (spectra["mz"] < high)).sum())
+        points = f"{shown}.renderers[0].data_source.data.mz.filter(x => x > {low} && x < {high})"
+        page.wait_for_function(f"{points}.length == {inside}")
+        listed = strict[strict["mz"].between(*page.evaluate(f"[{shown}.x_range.start, {shown}.x_range.end]"))]
+        page.get_by_text(f"{len(listed)} of {len(strict)} rows are in view").wait_for()  # So does the table.
+        assert page.locator(".slick-row").count() == len(listed) < len(strict)
+        first = listed["mz"].iloc[0]
         page.locator(".slick-row").first.click()
-        page.wait_for_function(
-            f"Math.abs({shown}.x_range.start + {shown}.x_range.end - {2 * strict['mz'][0]}) < 0.01"
-        )
+        page.wait_for_function(f"Math.abs({shown}.x_range.start + {shown}.x_range.end - {2 * first}) < 0.01")
         page.get_by_role("slider").first.press("ArrowLeft")
         page.wait_for_function(
             "box => box.value != '12'", arg=page.get_by_label("snr_threshold").element_handle()

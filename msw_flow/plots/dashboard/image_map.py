@@ -1,6 +1,6 @@
-"""The dashboard's map of an image."""
+"""The dashboard's small map of an image, and the reading of its pixels."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import holoviews as hv
@@ -9,13 +9,16 @@ import xarray as xr
 
 from msw_flow.engine.rows import each
 from msw_flow.errors import MswFlowError
+from msw_flow.kernels.jit import Floats, Ints
 from msw_flow.plots import style
+from msw_flow.plots.averaging import Curve
 from msw_flow.plots.downsampling import Window
 from msw_flow.plots.maps import picture
 from msw_flow.plots.spectrum_sources import Origin
 from msw_flow.plots.style import styled
 from msw_flow.stages.study.images import feature_images
 
+_KEPT_BYTES = 256 << 20
 _BLOCK = 64  # Spectra read at a time.
 
 
@@ -26,22 +29,42 @@ def on_grid(origin: Origin, values: Any) -> xr.DataArray:
     return feature_images(column)[0].rename("value")
 
 
-def highest_in(origin: Origin, window: Window) -> Any:
-    """Each spectrum's greatest intensity in `window`, or NaN if it cannot be read."""
-    values = np.full(origin.count, np.nan)
+class PixelSpectra:
+    """Reads an image's spectra in blocks. The first `_KEPT_BYTES` stay in memory for the next click."""
 
-    def fill(rows: Any) -> None:
+    def __init__(self, origin: Origin) -> None:
+        self.origin = origin
+        self._kept: dict[int, Curve] = {}
+        self._room = _KEPT_BYTES
+
+    def _read(self, rows: Ints) -> dict[int, Curve]:
         try:
-            for one in each(origin.load(rows)):
-                inside = one.y[(one.mz >= window[0]) & (one.mz <= window[1])]
-                values[rows[one.row]] = inside.max() if len(inside) else 0
-        except MswFlowError:
-            for row in rows if len(rows) > 1 else ():
-                fill([row])
+            return {
+                int(rows[one.row]): (one.mz, one.y.astype(np.float32)) for one in each(self.origin.load(rows))
+            }
+        except MswFlowError:  # One bad pixel must not blank its whole block.
+            singly = (self._read(rows[k : k + 1]) for k in range(len(rows) if len(rows) > 1 else 0))
+            return {row: curve for part in singly for row, curve in part.items()}
 
-    for start in range(0, origin.count, _BLOCK):
-        fill(np.arange(start, min(start + _BLOCK, origin.count)))
-    return values
+    def curves(self, rows: Ints) -> Iterator[tuple[int, Curve]]:
+        """Each of these rows that can be read, in any order."""
+        missing = np.array([row for row in rows.tolist() if row not in self._kept], np.int64)
+        yield from [(row, self._kept[row]) for row in rows.tolist() if row in self._kept]
+        for start in range(0, len(missing), _BLOCK):
+            block = self._read(missing[start : start + _BLOCK])
+            size = sum({id(part): part.nbytes for curve in block.values() for part in curve}.values())
+            if size <= self._room:
+                self._room -= size
+                self._kept |= block
+            yield from block.items()
+
+    def image(self, window: Window, statistic: Callable[[Floats], float]) -> xr.DataArray:
+        """A statistic of each spectrum's points in `window`. It is 0 with none, and NaN where unreadable."""
+        values = np.full(self.origin.count, np.nan)
+        for row, (mz, y) in self.curves(np.arange(self.origin.count)):
+            inside = y[mz.searchsorted(window[0]) : mz.searchsorted(window[1], "right")]
+            values[row] = statistic(inside) if len(inside) else 0
+        return on_grid(self.origin, values)
 
 
 class PixelMap:
@@ -51,8 +74,12 @@ class PixelMap:
         counts = origin.peak_counts
         self.plane = on_grid(origin, np.zeros(origin.count) if counts is None else counts)
         self.title = "Click a pixel" if counts is None else "Peaks in the run"
-        self.origin, self.number, self.picked = origin, number, picked
-        self.changes, self.taps = hv.streams.Counter(), hv.streams.SingleTap()
+        self.origin = origin
+        self.spectra = PixelSpectra(origin)
+        self.number = number
+        self.picked = picked
+        self.changes = hv.streams.Counter()
+        self.taps = hv.streams.SingleTap()
         self.plot = hv.DynamicMap(lambda **_: self._draw(), streams=[self.changes, self.taps])
         self.taps.add_subscriber(self._tapped)
 
@@ -65,7 +92,7 @@ class PixelMap:
         self.changes.event()
 
     def color_by(self, window: Window) -> None:
-        self.plane = on_grid(self.origin, highest_in(self.origin, window))
+        self.plane = self.spectra.image(window, np.max)
         self.title = f"m/z {window[0]:.6g} to {window[1]:.6g}"
         self.changes.event()
 

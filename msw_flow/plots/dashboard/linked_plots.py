@@ -9,13 +9,19 @@ import pandas as pd
 from msw_flow.plots import style
 from msw_flow.plots.dashboard.view import View
 from msw_flow.plots.downsampling import Window, clipped, extent
+from msw_flow.plots.intensity_axis import following
+from msw_flow.plots.peak_labels import LABELS, places
 from msw_flow.plots.peak_status import BY_SHADE, PEAK, shades
+from msw_flow.plots.spectrum_plot import labels_of
 from msw_flow.plots.style import styled
-from msw_flow.plots.traces import HOVERED, curve, fit_intensity, markers, marks_table
+from msw_flow.plots.traces import HOVERED, INTENSITY, curve, markers, marks_table
 from msw_flow.plots.wavelets import COEFFICIENT, SCALE, scale_limits
 
 GUIDE = "#2fb5d6"
 _MUTED = style.palette((65, 90, 125), 1)
+LABEL_PIXELS = 110  # Above the tallest peak.
+_ALONE = 560  # Pixels of the spectrum's height.
+_WITH_SCALOGRAM = 400
 _MOST_MARKS = 4000
 _MOST_SEGMENTS = 5000
 
@@ -27,28 +33,52 @@ def _foremost(verdict: Any, size: Any, inside: Any, most: int) -> Any:
 
 
 class LinkedPlots:
-    """A spectrum with its peaks, above its scalogram with the ridges."""
+    """A spectrum with its peaks and, if asked for, its scalogram with the ridges beneath."""
 
-    def __init__(self, view: View, axis: Any) -> None:
-        self.view, self.axis, self.rejected = view, axis, False
-        self.whole = self._wanted = extent(view.curve[0])
-        self.zoom, self._changes = hv.streams.RangeX(), hv.streams.Counter()
-        spectrum, wavelets = (
-            hv.DynamicMap(draw, streams=[self.zoom, self._changes])
-            for draw in (self._spectrum, self._wavelets)
-        )
-        self.zoom.source = spectrum
-        layout = (spectrum + wavelets).cols(1)
-        self.layout = styled(layout, sizing_mode="stretch_width", toolbar=None, merge_tools=False)
+    def __init__(self, view: View, axis: Any, scalogram: bool, rejected: bool, window: Window | None) -> None:
+        self.axis = axis
+        self.scalogram = scalogram
+        self.whole = extent(view.curve[0])
+        self._take(view, rejected)
+        self._wanted = window or self.whole
+        self.zoom = hv.streams.RangeX(x_range=window)
+        self._changes = hv.streams.Counter()
+        self.layout = hv.DynamicMap(self._spectrum, streams=[self.zoom, self._changes])
+        if scalogram:
+            wavelets = hv.DynamicMap(self._wavelets, streams=[self.zoom, self._changes])
+            both = (self.layout + wavelets).cols(1)
+            self.layout = styled(both, sizing_mode="stretch_width", toolbar=None, merge_tools=False)
+        height = _WITH_SCALOGRAM if scalogram else _ALONE
+        upper = style.frame("", height, "width", self._steer, following(above=LABEL_PIXELS / height))
         self._looks = [
-            style.frame("", 290, "width", self._steer, fit_intensity) | {"show_grid": True, "xlabel": ""},
-            style.frame("", 250, "width", self._steer, self._fit_scales),
+            upper | {"show_grid": True, "show_legend": False, "xlabel": "" if scalogram else None},
+            style.frame("", _ALONE + 60 - height, "width", self._steer, self._fit_scales),
         ]
+
+    @property
+    def window(self) -> Window:
+        """The m/z on view."""
+        return clipped(self.zoom.x_range, self.whole)
+
+    def _take(self, view: View, rejected: bool) -> None:
+        self.view = view
+        self._labels = labels_of([view.trace], LABELS)
+        table = view.candidates if rejected else view.peaks
+        table = table.assign(**{name: np.nan for name in HOVERED if name not in table})
+        # The same columns for every method, and a place to hover over for those that have no centroid.
+        marks = marks_table(table.assign(centroid=places(table)), *view.curve)[
+            ["mz", "intensity", *HOVERED, "verdict"]
+        ]
+        self._marks = marks.assign(
+            shade=shades(marks["verdict"], table), size=np.where(marks["verdict"] == PEAK, 5, 4)
+        )
 
     def show(self, view: View, rejected: bool) -> None:
         """Draw another view. A zoom stays, so that one stretch can be compared across spectra."""
-        before, self.whole = self.whole, extent(view.curve[0]) if len(view.curve[0]) else self.whole
-        self.view, self.rejected, window = view, rejected, self.zoom.x_range
+        before = self.whole
+        self.whole = extent(view.curve[0]) if len(view.curve[0]) else before
+        self._take(view, rejected)
+        window = self.zoom.x_range
         if self.whole != before and (
             clipped(window, before) == before or clipped(window, self.whole) == self.whole
         ):
@@ -62,7 +92,8 @@ class LinkedPlots:
         self._changes.event()
 
     def _steer(self, plot: Any, _: Any) -> None:
-        across, plot.state.toolbar_location = plot.state.x_range, "right"
+        plot.state.toolbar_location = "right"
+        across = plot.state.x_range
         across.update(reset_start=self.whole[0], reset_end=self.whole[1])
         if plot.handles.get("steered") is not self._wanted:
             plot.handles["steered"] = self._wanted
@@ -73,19 +104,19 @@ class LinkedPlots:
         plot.state.y_range.update(start=low, end=high, reset_start=low, reset_end=high)
 
     def _spectrum(self, x_range: Any, counter: int) -> hv.Overlay:
-        view, (low, high) = self.view, clipped(x_range, self.whole)
-        table = view.candidates if self.rejected else view.peaks
-        table = table.assign(**{name: np.nan for name in HOVERED if name not in table})
-        marks = marks_table(table, *view.curve)
-        verdict, inside = marks["verdict"].to_numpy(), marks["mz"].between(low, high)
-        marks = marks.iloc[_foremost(verdict, marks["snr"].to_numpy(), inside, _MOST_MARKS)]
-        marks = marks.assign(
-            shade=shades(marks["verdict"], table), size=np.where(marks["verdict"] == PEAK, 7, 5)
-        )
+        view = self.view
+        window = clipped(x_range, self.whole)
+        marks = self._marks
+        inside = marks["mz"].between(*window)
+        marks = marks.iloc[
+            _foremost(marks["verdict"].to_numpy(), marks["snr"].to_numpy(), inside, _MOST_MARKS)
+        ]
         layers = [
-            curve(*view.curve, x_range, self.axis),
+            curve(view.trace.x, view.trace.y, x_range, self.axis),
             curve(*view.guide[1:], x_range, self.axis, color=GUIDE, line_width=1.5),
             markers(marks, self.axis, size="size", **BY_SHADE),
+            view.trace.envelopes(self.axis),
+            self._labels.layer(window, [self.axis, INTENSITY]),
         ]
         return styled(hv.Overlay(layers), **self._looks[0])
 

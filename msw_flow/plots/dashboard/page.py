@@ -1,9 +1,9 @@
-"""`dashboard`: a page on which to tune the detection, one spectrum at a time."""
+"""`dashboard`: a page on which to tune the detection, and to explore a study or an image."""
 
-import warnings
 from collections import Counter
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import partial
 from io import BytesIO
 from typing import Any
 
@@ -11,32 +11,31 @@ import numpy as np
 import pandas as pd
 import panel as pn
 import pyarrow as pa
-from bokeh.models.widgets.tables import StringFormatter
 
 from msw_flow.errors import ConfigError, MswFlowError
+from msw_flow.parameters import Options
 from msw_flow.plots import style
 from msw_flow.plots.dashboard.controls import OUTLINED, WIDE, Controls, explained
 from msw_flow.plots.dashboard.image_map import PixelMap
+from msw_flow.plots.dashboard.image_view import ImageView
 from msw_flow.plots.dashboard.linked_plots import GUIDE, LinkedPlots
+from msw_flow.plots.dashboard.study_view import StudyView
+from msw_flow.plots.dashboard.tables import PeakTable
+from msw_flow.plots.dashboard.text import key, text_pane
 from msw_flow.plots.dashboard.view import Tuning, View
-from msw_flow.plots.downsampling import clipped
+from msw_flow.plots.downsampling import Window
 from msw_flow.plots.html import counted, tag
 from msw_flow.plots.peak_status import PEAK, colors, verdicts
+from msw_flow.plots.saved import Saved
 from msw_flow.plots.selection import names_of, number_of
 from msw_flow.plots.spectrum_sources import Origin, open_origin
 from msw_flow.stages.detection.detect_peaks import detect_peaks
 from msw_flow.support.safe_csv import write_csv
 
 _MOST_NAMES = 2000  # A larger batch is picked from by number.
-_MOST_ROWS = 5000
-_LISTED = {"mz": 8, "centroid": 8, "snr": 4, "height": 4, "fwhm": 4, "area": 4, "scale": 3}  # With digits.
+_WIDTHS_AROUND = 6  # A row of the table zooms to so many FWHM on each side of its peak,
+_POINTS_AROUND = 40  # or to so many points, if that is more.
 _BUTTON = ".bk-btn { background: #27496d !important; } .bk-btn, .bk-btn a { color: white !important; }"
-_CSS = """
-b.count { font-size: 20px; margin-right: 16px; }
-span.key { margin-right: 14px; white-space: nowrap; }
-p { margin: 4px 0; color: #52606d; overflow-wrap: anywhere; }
-p.fault { padding: 6px 10px; border-left: 4px solid #e69f00; background: #fdf6e7; color: #1f2933; }
-"""
 
 
 def dashboard(
@@ -74,15 +73,12 @@ def _download(name: str, make: Callable[[], bytes]) -> Any:
     return pn.widgets.FileDownload(callback=lambda: BytesIO(make()), filename=name, **look)
 
 
-def _text() -> Any:
-    return pn.pane.HTML(stylesheets=[_CSS], disable_math=True, margin=(2, 10), **WIDE)
+def _switch(label: str, value: bool) -> pn.widgets.Toggle:
+    return pn.widgets.Toggle(label=label, value=value, align="center", margin=(5, 4), **OUTLINED)
 
 
 def _heading(view: View, origin: Origin) -> str:
     """The number of peaks, the key to the colours, and the spectrum's name."""
-
-    def key(color: str, sign: str, text: str) -> str:
-        return f"<span class=key><span style='color:{color}'>{sign}</span> {text}</span>"
 
     counts, parts = Counter(verdicts(view.candidates)), []
     for verdict, color in colors(view.candidates).items():
@@ -104,28 +100,36 @@ class Dashboard(pn.viewable.Viewer):
         same = options.get("method") in (None, origin.detection.get("method"))
         start = dict(detect_peaks.parse({**(origin.detection if same else {}), **options}))
         number = origin.first if spectrum is None else number_of(spectrum, origin.labels, origin.count)
-        self._origin, self._tuning = origin, Tuning(origin)
+        self._origin = origin
+        self._tuning = Tuning(origin)
         self._controls = {
             method: Controls(kind, start if method == start["method"] else {}, self._update)
             for method, kind in detect_peaks.variants.items()
         }
-        self._view = self._tuning.view(number, self._controls[start["method"]].options())
-        self._plots, self._pixels = LinkedPlots(self._view, origin.axis), None
-        with suppress(MswFlowError):  # They are no image.
-            self._pixels = PixelMap(origin, number, lambda picked: setattr(self._number, "value", picked))
-
         self._number = self._picker(number)
         self._method = pn.widgets.Select(
             label="Method", options=list(self._controls), value=start["method"], **WIDE
         )
-        self._rejected = pn.widgets.Toggle(label="Mark and list the rejected", align="center", **OUTLINED)
+        self._rejected = _switch("Mark and list the rejected", False)
+        self._scalogram = _switch("Scalogram", start["method"] == "cwt")
+        self._charges = _switch("Charges", origin.isotopes is not None)
+        self._view = self._work_out(number, self._controls[start["method"]].options())
+        self._pixels = None
+        with suppress(MswFlowError):  # They are no image.
+            self._pixels = PixelMap(origin, number, lambda picked: setattr(self._number, "value", picked))
+
         self._parameters = pn.Column(**WIDE)
-        self._heading, self._notes, self._caption = _text(), _text(), _text()
-        self._table = self._peak_table()
-        for widget in (self._number, self._method, self._rejected):
+        self._heading = text_pane()
+        self._notes = text_pane()
+        self._caption = text_pane()
+        self._table = PeakTable(self._zoom_to)
+        self._pane = pn.pane.HoloViews(margin=(0, 10), linked_axes=False, **WIDE)
+        self._new_plots(None)
+        for widget in (self._number, self._rejected, self._scalogram, self._charges):
             widget.param.watch(self._update, "value")
+        self._method.param.watch(self._method_changed, "value")
         self._describe([])
-        self._page = pn.Row(self._sidebar(), self._main(), **WIDE)
+        self._page = self._with_tabs(pn.Row(self._sidebar(), self._main(), **WIDE))
 
     def __panel__(self) -> Any:
         return self._page
@@ -158,23 +162,33 @@ class Dashboard(pn.viewable.Viewer):
         choices = {f"{k}: {name}": k for k, name in enumerate(names_of(self._origin.labels, range(count)))}
         return pn.widgets.Select(label="Spectrum", options=choices, value=number, **WIDE)
 
-    def _peak_table(self) -> Any:
-        formats: dict[str, Any] = {name: StringFormatter(nan_format="") for name in _LISTED}
-        look = {
-            "show_index": False,
-            "disabled": True,
-            "height": 230,
-            "autosize_mode": "force_fit",
-            "row_height": 25,
-            "reorderable": False,
-        }
-        with warnings.catch_warnings():  # Its successor, Tabulator, needs scripts from a CDN in notebooks.
-            warnings.filterwarnings("ignore", "'DataFrame' is deprecated")
-            table = pn.widgets.DataFrame(
-                self._rows(), formatters=formats, titles={"mz": self._origin.axis.label}, **look, **WIDE
-            )
-        table.param.watch(self._zoom_to_row, "selection")
-        return table
+    def _with_tabs(self, spectrum: pn.Row) -> pn.viewable.Viewable:
+        """The page. An image or a study gets a second tab, which reads nothing until it is opened."""
+        origin = self._origin
+        saved = Saved(origin.run, origin) if origin.run else None
+        make: Callable[[], Any]
+        if pixels := self._pixels:
+            name = "Image"
+            make = partial(ImageView, pixels.spectra, saved, self.options)
+        elif saved and saved.of_kind("matrix"):
+            name = "Study"
+            make = partial(StudyView, saved)
+        else:
+            return spectrum
+        second = pn.Column(min_height=400, **WIDE)
+        tabs = pn.Tabs(("Spectrum", spectrum), (name, second), **WIDE)
+
+        def fill(_: Any) -> None:
+            if not second.objects:
+                with second.param.update(loading=True):
+                    try:
+                        self._second = make()  # Held here, since HoloViews' streams keep weak references.
+                        second.objects = [self._second.panel]
+                    except MswFlowError as error:
+                        second.objects = [text_pane(tag("p", error, "fault"))]
+
+        tabs.param.watch(fill, "active")
+        return tabs
 
     def _image(self, pixels: PixelMap) -> list[Any]:
         about = explained("The highest intensity there. This reads every spectrum.")
@@ -182,7 +196,7 @@ class Dashboard(pn.viewable.Viewer):
 
         def color(_: Any) -> None:
             with button.param.update(loading=True):
-                pixels.color_by(clipped(self._plots.zoom.x_range, self._plots.whole))
+                pixels.color_by(self._plots.window)
 
         button.on_click(color)
         return [pn.pane.HoloViews(pixels.plot, linked_axes=False), button]
@@ -196,42 +210,65 @@ class Dashboard(pn.viewable.Viewer):
         return pn.Column(*parts, width=290, styles=look, margin=8)
 
     def _main(self) -> Any:
-        plots = pn.pane.HoloViews(self._plots.layout, margin=(0, 10), **WIDE)
-        top = pn.Row(self._heading, self._rejected, **WIDE)
-        return pn.Column(
-            top, self._notes, plots, self._caption, self._table, min_width=600, margin=(8, 0), **WIDE
+        top = pn.Row(self._heading, self._charges, self._scalogram, self._rejected, **WIDE)
+        parts = (top, self._notes, self._pane, self._caption, self._table.widget)
+        return pn.Column(*parts, min_width=600, margin=(8, 0), **WIDE)
+
+    def _work_out(self, number: int, options: Options) -> View:
+        return self._tuning.view(number, options, self._scalogram.value, self._charges.value)
+
+    def _new_plots(self, window: Window | None) -> None:
+        self._plots = LinkedPlots(
+            self._view, self._origin.axis, self._scalogram.value, self._rejected.value, window
         )
+        self._plots.zoom.add_subscriber(lambda **_: self._list_peaks())
+        self._pane.object = self._plots.layout
+
+    def _method_changed(self, event: Any) -> None:
+        """The scalogram is what `cwt` works from, and only an illustration for the others."""
+        if "cwt" in (event.old, event.new) and self._scalogram.value != (event.new == "cwt"):
+            self._scalogram.value = event.new == "cwt"  # This updates the rest.
+        else:
+            self._update()
 
     def _update(self, *_: Any) -> None:
-        options, faults = self._view.options, []
+        options = self._view.options
+        faults = []
         try:
             options = self._controls[self._method.value].options()
         except ConfigError as error:
             faults = [f"{error} The last valid settings are shown."]
         number = int(np.clip(self._number.value or 0, 0, self._origin.count - 1))
-        moved, self._view = number != self._view.number, self._tuning.view(number, options)
+        moved = number != self._view.number
+        self._view = self._work_out(number, options)
         with pn.io.hold():
-            self._plots.show(self._view, self._rejected.value)
+            if self._plots.scalogram == self._scalogram.value:
+                self._plots.show(self._view, self._rejected.value)
+            else:
+                self._new_plots(self._plots.window)
             if self._pixels and moved:
                 self._pixels.mark(number)
-            self._table.param.update(value=self._rows(), selection=[])
             self._describe(faults)
 
-    def _rows(self) -> pd.DataFrame:
-        table = self._view.candidates if self._rejected.value else self._view.peaks
-        rows = table.reindex(columns=list(_LISTED)).assign(verdict=verdicts(table))
-        if len(rows) > _MOST_ROWS:
-            rows = rows.nlargest(_MOST_ROWS, "snr").sort_index()
-        for name, digits in _LISTED.items():
-            rows[name] = np.array([f"{value:.{digits}g}" for value in rows[name].tolist()], float)
-        return rows.reset_index(drop=True)
+    def _zoom_to(self, mz: float, fwhm: float) -> None:
+        x = self._view.curve[0]
+        near = x[np.clip(np.searchsorted(x, mz) + np.array([-_POINTS_AROUND, _POINTS_AROUND]), 0, len(x) - 1)]
+        reach = np.fmax(_WIDTHS_AROUND * fwhm, min(mz - near[0], near[1] - mz) or np.ptp(near))
+        with pn.io.hold():
+            self._plots.go_to((mz - reach, mz + reach))
+            self._list_peaks()
 
-    def _zoom_to_row(self, event: Any) -> None:
-        if event.new and event.new[0] < len(self._table.value):
-            row, x = self._table.value.iloc[event.new[0]], self._view.curve[0]
-            near = x[np.clip(np.searchsorted(x, row["mz"]) + np.array([-40, 40]), 0, len(x) - 1)]
-            reach = np.fmax(6 * row["fwhm"], min(row["mz"] - near[0], near[1] - row["mz"]) or np.ptp(near))
-            self._plots.go_to((row["mz"] - reach, row["mz"] + reach))
+    def _list_peaks(self) -> None:
+        rows = self._view.candidates if self._rejected.value else self._view.peaks
+        caption = self._table.show(rows, self._plots.window)
+        caption += " Drag across the plot to zoom, or select a row."
+        if self._scalogram.value:
+            own = self.options["method"] == "cwt"
+            caption += " Beneath the spectrum are "
+            caption += (
+                "the method's scalogram and ridges." if own else "a Mexican hat scalogram and its ridges."
+            )
+        self._caption.object = tag("p", caption)
 
     def _describe(self, faults: list[str]) -> None:
         view, origin = self._view, self._origin
@@ -243,10 +280,4 @@ class Dashboard(pn.viewable.Viewer):
         if failures := origin.failures:
             notes.append(f"{counted(len(failures), 'input is', 'inputs are')} left out. {failures[0]}")
         self._notes.object = "".join(tag("p", note, "fault") for note in notes)
-        caption = "A Mexican hat scalogram, and the ridge through each candidate."
-        if self.options["method"] == "cwt":
-            caption = "The method's scalogram and ridges."
-        caption += " Drag across a plot to zoom, or select a row of the table."
-        if len(self._table.value) == _MOST_ROWS:
-            caption += f" It lists the {_MOST_ROWS:,} of highest snr."
-        self._caption.object = tag("p", caption)
+        self._list_peaks()

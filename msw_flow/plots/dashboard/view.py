@@ -1,13 +1,14 @@
 """What the dashboard shows for one spectrum and one set of parameters. Nothing here is a widget."""
 
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from msw_flow.engine.registry import find_stage
 from msw_flow.errors import MswFlowError, MswFlowWarning
 from msw_flow.kernels.cwt.ridges import ABSENT, finest
 from msw_flow.kernels.jit import Floats, Ints
@@ -16,6 +17,7 @@ from msw_flow.plots.downsampling import nearest
 from msw_flow.plots.peak_status import ridge_verdicts, verdicts
 from msw_flow.plots.selection import Chosen, ascending, no_peaks
 from msw_flow.plots.spectrum_sources import Origin
+from msw_flow.plots.traces import Trace
 from msw_flow.plots.wavelets import Plane, own_options, paths_of
 from msw_flow.stages.detection import cwt_steps
 from msw_flow.stages.detection.detect_peaks import detect_peaks
@@ -38,11 +40,8 @@ class View:
     curve: tuple[Floats, Floats] = (_NONE, _NONE)
     peaks: pd.DataFrame = field(default_factory=no_peaks)  # As a run gives them.
     candidates: pd.DataFrame = field(default_factory=no_peaks)  # Those and the rejected, with the verdicts.
-    guide: tuple[str, Floats, Floats] = (
-        "",
-        _NONE,
-        _NONE,
-    )  # A curve that the method works from, and its name.
+    trace: Trace = field(default_factory=lambda: Trace(_NONE, _NONE))  # With the charges, if asked for.
+    guide: tuple[str, Floats, Floats] = ("", _NONE, _NONE)  # A named curve that the method works from.
     plane: Plane | None = None
     ridges: Any = None  # m/z by ridge and scale, NaN off the ridge; the scales; and each ridge's verdict.
     notes: list[str] = field(default_factory=list)
@@ -60,14 +59,20 @@ class Tuning:
             self._kept[name] = key, make()
         return self._kept[name][1]
 
-    def view(self, number: int, options: Options) -> View:
+    def view(self, number: int, options: Options, scalogram: bool = False, charges: bool = False) -> View:
         view = View(number, options)
         with warnings.catch_warnings(record=True) as heard:
             warnings.simplefilter("always", MswFlowWarning)
             try:
                 view.one = one = self._remembered("spectrum", number, lambda: self.origin.one(number))
                 view.curve = one.curve()
+                view.trace = Trace(*self._remembered("outline", number, one.outline))
                 self._detect(view, one)
+                view.trace = replace(view.trace, peaks=view.peaks)
+                if charges:
+                    view.trace = replace(view.trace, peaks=self._with_charges(one, view.peaks))
+                if scalogram:
+                    self._trace(view, one)
             except (MswFlowError, OSError) as error:
                 view.notes.append(str(error).replace("Spectrum 0 ", f"Spectrum {number} ", 1))
         view.notes += dict.fromkeys(str(own.message) for own in heard if own.category is MswFlowWarning)
@@ -83,14 +88,18 @@ class Tuning:
             view.candidates = pd.concat([view.peaks.assign(**passed), rejected])
             view.candidates = view.candidates.sort_values("mz", kind="stable", ignore_index=True)
         view.guide = _guide(one, given)
+
+    def _with_charges(self, one: Chosen, peaks: pd.DataFrame) -> pd.DataFrame:
+        return find_stage("deisotope")(one.chunk, peaks.assign(spectrum=0), **(self.origin.isotopes or {}))
+
+    def _trace(self, view: View, one: Chosen) -> None:
         if len(one.mz) > _MOST_POINTS:
             view.notes.append(
                 f"Over {_MOST_POINTS:,} points, the scalogram is left out. Crop first to see it."
             )
-        elif len(view.curve[0]):
-            self._trace(view, one)
-
-    def _trace(self, view: View, one: Chosen) -> None:
+            return
+        if not len(view.curve[0]):
+            return
         given = dict(view.options)
         own = given["method"] == "cwt"
         transform = own_options(cwt_steps.cwt, given) if own else {"scales": _scales(view), "padding": "edge"}
