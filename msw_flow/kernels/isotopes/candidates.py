@@ -14,7 +14,7 @@ HIGHEST_CHARGE = 50  # Of those tried unasked.
 # That allows 25 at m/z 500, well above what unfolded proteins and nucleic acids reach.
 _MZ_PER_ROOT_CHARGE = 100.0
 # Da for each neutron. It may be in C (1.0034), N (0.9970) or S (0.9979), whose shares are not known.
-STEP_DOUBT = 0.0007
+STEP_DOUBT = 0.001
 # A light ion rich in O, P or a metal, such as a nucleotide, has the pattern of this share of its mass.
 _LEAN = 0.6
 _HEAVIEST_LEAN = 2500.0  # Da. Heavier molecules are close to their class's average.
@@ -22,10 +22,12 @@ _TWO_ISOTOPES = 1500.0  # Da. Up to here, an ion must show its second tallest is
 _THREE_ISOTOPES = 6000.0  # up to here that or the third, which is about as tall; and beyond, both.
 # Da from an ion to a companion: deamidation adds 0.984, and a hydrogen atom 1.008.
 COMPANION_STEPS = (0.975, 1.02)
+_HEAVIEST_PAIR = 6000.0  # Da. Beyond it, a pair looks like one ion with a little more carbon or sulfur.
 _GAUSSIAN = 4 * np.log(2)  # A peak falls as exp(-this * (distance / FWHM) ** 2).
 _REACH = 0.75  # FWHM. An isotope farther than this from a peak is no part of it.
 _SHADOW = 1.5  # A peak hides weak neighbours as if it were this many times as wide.
 _NEGLIGIBLE = 0.1  # Of the detection limit. Isotopes expected below this say nothing.
+_SLACK = (16, 4, 1, 1)  # Factors on the variances in the rounds of a robust fit, lest it stick at its start.
 _MINOR_SHARE = 0.05  # Envelopes are no rivals for a peak that holds only such a tail of one of them.
 
 
@@ -60,6 +62,7 @@ class Candidates(NamedTuple):
     anchor: Ints  # The peak taken for the tallest isotope.
     charge: Ints
     lean: Flags
+    strain: Floats  # The logarithm of the odds against a spacing as far from the usual as it has.
     start: Ints  # The isotopes of envelope c are `start[c]:start[c + 1]`.
     isotopes: Isotopes
     companions: Lists  # Of the same charge, and about 1 Da lighter or heavier.
@@ -120,34 +123,70 @@ def _seeds(peaks: PeakList, around: Surroundings, table: Patterns, anchor: Ints,
     return _Seeds(anchor[kept], charge[kept], lean[kept], row[kept])
 
 
-def _centred(peaks: PeakList, mz: Floats, envelope: Ints, weight: Floats, variance: Floats) -> Floats:
-    """The isotopes' m/z, with each envelope moved as a whole to where most of its peaks put it."""
-    found = peaks.mz[peaks.nearest(mz)]
-    for _ in range(3):
-        miss = found - mz
-        trust = weight / variance / (1 + miss**2 / (9 * variance)) ** 2  # Fades beyond three errors.
-        mz = mz + (np.bincount(envelope, trust * miss) / np.bincount(envelope, trust))[envelope]
-    return mz
+def _fitted_line(
+    miss: Floats, steps: Floats, envelope: Ints, weight: Floats, variance: Floats, step_doubt: Floats
+) -> tuple[Floats, Floats]:
+    """For each envelope, the move and the stretch per step that bring its isotopes to most of their peaks.
+
+    Elements other than the usual ones change all of an envelope's steps alike. So does the charge of
+    strong ions in a trap, which draws their peaks together.
+    """
+    move = np.zeros(len(step_doubt))
+    stretch = np.zeros(len(step_doubt))
+    for slack in _SLACK:
+        left = miss - move[envelope] - stretch[envelope] * steps
+        trust = weight / variance / (1 + left**2 / (9 * slack * variance)) ** 2  # Fades beyond three errors.
+        total = np.bincount(envelope, trust)
+        mean_steps = np.bincount(envelope, trust * steps) / total
+        lever = steps - mean_steps[envelope]
+        stiffness = 5 / (4 * slack * step_doubt**2 + stretch**2)  # That of Student's distribution.
+        stretch = np.bincount(envelope, trust * lever * miss) / (
+            np.bincount(envelope, trust * lever**2) + stiffness
+        )
+        move = np.bincount(envelope, trust * miss) / total - stretch * mean_steps
+    return move, stretch
 
 
-def _isotopes(
-    peaks: PeakList, around: Surroundings, table: Patterns, seeds: _Seeds
-) -> tuple[Isotopes, Floats]:
-    """The isotopes that might be seen, and each envelope's monoisotopic m/z."""
+def _companions(monoisotopic_mz: Floats, charge: Ints) -> Lists:
+    key = charge * (monoisotopic_mz + 2 * HEAVIEST)  # The mass, in a range of its own for each charge.
+    order = np.argsort(key)
+    low, high = (np.searchsorted(key[order], key + step) for step in COMPANION_STEPS)
+    lighter, heavier = _ranges(low, np.where(charge * monoisotopic_mz <= _HEAVIEST_PAIR, high, low))
+    pairs = sparse.csr_array((np.ones(len(lighter)), (lighter, order[heavier])), (len(key), len(key)))
+    return Lists.of(pairs + pairs.T)
+
+
+def _visible(peaks: PeakList, around: Surroundings, table: Patterns, seeds: _Seeds) -> tuple[Ints, Ints]:
+    """The envelope, and the entry in the table, of each isotope that might be seen."""
     envelope, entry = _ranges(table.start[seeds.row], table.start[seeds.row + 1])
     prominence = np.maximum(peaks.height / around.limit, 1)[seeds.anchor]
     visible = table.abundance[entry] * prominence[envelope] >= _NEGLIGIBLE
     visible |= entry == table.second[seeds.row][envelope]
-    envelope = envelope[visible]
-    entry = entry[visible]
+    return envelope[visible], entry[visible]
 
-    charge = seeds.charge[envelope]
-    tallest = table.tallest[seeds.row][envelope]
+
+def candidates(
+    peaks: PeakList, around: Surroundings, table: Patterns, anchor: Ints, charge: Ints
+) -> Candidates:
+    """The envelopes with these anchors and charges that have more than one peak."""
+    seeds = _seeds(peaks, around, table, anchor, charge)
+    envelope, entry = _visible(peaks, around, table, seeds)
+    number = table.isotope[entry]
     abundance = table.abundance[entry]
-    shift = table.shift[entry] / charge
-    mz_doubt = STEP_DOUBT * np.abs(table.isotope[entry] - table.isotope[tallest]) / charge
-    mz = peaks.mz[seeds.anchor][envelope] + shift - table.shift[tallest] / charge
-    mz = _centred(peaks, mz, envelope, abundance, around.mz_variance[peaks.nearest(mz)] + mz_doubt**2)
+    tallest = table.tallest[seeds.row]
+    steps = number - table.isotope[tallest][envelope]
+    step_doubt = STEP_DOUBT / seeds.charge
+    mz_doubt = step_doubt[envelope] * np.abs(steps)
+
+    shift = table.shift[entry] / seeds.charge[envelope]
+    monoisotopic_mz = peaks.mz[seeds.anchor] - table.shift[tallest] / seeds.charge
+    mz = monoisotopic_mz[envelope] + shift
+    peak = peaks.nearest(mz)
+    variance = around.mz_variance[peak] + mz_doubt**2
+    move, stretch = _fitted_line(peaks.mz[peak] - mz, steps, envelope, abundance, variance, step_doubt)
+    monoisotopic_mz += move - stretch * table.isotope[tallest]
+    shift += stretch[envelope] * number
+    mz = monoisotopic_mz[envelope] + shift
 
     peak = peaks.nearest(mz)
     offset = mz - peaks.mz[peak]
@@ -156,7 +195,7 @@ def _isotopes(
     within = apart <= _REACH
     isotopes = Isotopes(
         envelope=envelope,
-        number=table.isotope[entry],
+        number=number,
         shift=shift,
         abundance=abundance,
         peak=np.where(within, peak, -1),
@@ -166,24 +205,12 @@ def _isotopes(
         mz_doubt=mz_doubt,
         limit=around.limit[peak] + peaks.height[peak] * np.exp(-_GAUSSIAN * (apart / _SHADOW) ** 2),
     )
-    return isotopes, (mz - shift)[entry == tallest]
-
-
-def _companions(monoisotopic_mz: Floats, charge: Ints) -> Lists:
-    key = charge * (monoisotopic_mz + 2 * HEAVIEST)  # The mass, in a range of its own for each charge.
-    order = np.argsort(key)
-    low, high = (np.searchsorted(key[order], key + step) for step in COMPANION_STEPS)
-    lighter, heavier = _ranges(low, high)
-    pairs = sparse.csr_array((np.ones(len(lighter)), (lighter, order[heavier])), (len(key), len(key)))
-    return Lists.of(pairs + pairs.T)
-
-
-def candidates(
-    peaks: PeakList, around: Surroundings, table: Patterns, anchor: Ints, charge: Ints
-) -> Candidates:
-    """The envelopes with these anchors and charges that have more than one peak."""
-    seeds = _seeds(peaks, around, table, anchor, charge)
-    isotopes, monoisotopic_mz = _isotopes(peaks, around, table, seeds)
-    start = np.searchsorted(isotopes.envelope, np.arange(len(seeds.row) + 1))
-    companions = _companions(monoisotopic_mz, seeds.charge)
-    return Candidates(seeds.anchor, seeds.charge, seeds.lean, start, isotopes, companions)
+    return Candidates(
+        anchor=seeds.anchor,
+        charge=seeds.charge,
+        lean=seeds.lean,
+        strain=2.5 * np.log1p((stretch / step_doubt) ** 2 / 4),  # By Student's distribution again.
+        start=np.searchsorted(envelope, np.arange(len(tallest) + 1)),
+        isotopes=isotopes,
+        companions=_companions(monoisotopic_mz, seeds.charge),
+    )

@@ -24,7 +24,7 @@ _SCATTER_DOUBT = 0.4  # and of `scatter`, before learning.
 _GUESS_IN_PEAKS = 20  # The guesses weigh as much as this many peaks,
 _GUESS_IN_ENVELOPES = 10  # or envelopes.
 
-_COMPANION_SHARE = 0.03  # Of ions that have a companion,
+_COMPANION_SHARE = 0.05  # Of ions that have a companion,
 _COMPANION_RANGE = np.log(30)  # whose height is from a tenth to three times theirs.
 
 _SURE = 5.0  # The score of an envelope to learn from.
@@ -85,7 +85,7 @@ def posed(evidence: Evidence, expected: Expectations, min_score: float = 0.0) ->
         density=around.density,
         height_density=height_density,
         sums=np.zeros((search.SUMS, len(height))),
-        prior=np.log(rate * kind_share) - unearned[tried.anchor] - min_score,
+        prior=np.log(rate * kind_share) - tried.strain - unearned[tried.anchor] - min_score,
         in_company=np.log1p(of_companions / of_strangers),
         companion_start=tried.companions.start,
         companions=tried.companions.items,

@@ -18,7 +18,7 @@ _EVEN_PEAKS = 6.0  # Gathering is believed as if this many more peaks had been s
 _CLUMP = 0.1  # m/z on each side. Isotopes are farther apart than this, up to charge 10.
 # What a detector's errors leave out, both tuned on the FT scans and digests of docs/masses.md:
 _IONS_AT_LIMIT = 10.0  # A peak that is just seen is about this many ions, whose number varies.
-_DISTORTION = 0.02  # FWHM by which its shape and its neighbours move a peak, however strong it is.
+_DISTORTION = 0.03  # FWHM by which its shape and its neighbours move a peak, however strong it is.
 
 
 class PeakList(NamedTuple):

@@ -23,6 +23,8 @@ _BLEND_DOUBT = 0.1  # The variance of a blend's centroid, as a share of that of 
 _HOPEFUL = -3.0  # An envelope with this gain may pay once its neighbours have made room.
 _MOST_ADDED = 6  # In one rebuilding.
 _WORTHWHILE = 0.05  # A smaller gain is within the precision of the amplitudes.
+_PARTS = (0.25, 0.5)  # Of an envelope's amplitude, from which a companion's is sought,
+_ROUNDS = 3  # by fitting the two in turn so often.
 _TALL = 0.3  # Isotopes with a larger share than this suggest an amplitude,
 _LEAST_ROOM = 0.1  # if this much of their peak is not yet explained.
 _STEPS = (1.1, 1.04, 1.015)  # By which the best suggestion is then varied.
@@ -181,6 +183,13 @@ def _refit(problem: Problem, near: Ints) -> float:
 
 
 @kernel
+def _restore(problem: Problem, envelopes: Ints, amplitudes: Floats) -> None:
+    for j, c in enumerate(envelopes):
+        if problem.amplitude[c] != amplitudes[j]:
+            _set(problem, c, amplitudes[j])
+
+
+@kernel
 def _rebuild(problem: Problem, near: Ints, barred: int, clear: bool) -> bool:
     """Try explaining the peaks of some envelopes without `barred`, and keep that if it is better.
 
@@ -215,9 +224,31 @@ def _rebuild(problem: Problem, near: Ints, barred: int, clear: bool) -> bool:
             kept = problem.amplitude[near]
         if problem.amplitude[choice] == 0:
             break
-    for j, c in enumerate(near):
-        if problem.amplitude[c] != kept[j]:
-            _set(problem, c, kept[j])
+    _restore(problem, near, kept)
+    return best_change > _WORTHWHILE
+
+
+@kernel
+def _split(problem: Problem, c: int, companion: int) -> bool:
+    """Try giving a part of envelope `c` to a companion, and keep that if it is better.
+
+    The two share nearly all their peaks, so `c` alone leaves the companion no room to be added in.
+    """
+    pair = np.array([companion, c])
+    whole = problem.amplitude[c]
+    kept = problem.amplitude[pair]
+    change = 0.0
+    best_change = _WORTHWHILE
+    for part in _PARTS:
+        change += _set(problem, c, whole * (1 - part)) + _set(problem, companion, whole * part)
+        for _ in range(_ROUNDS):
+            for one in pair:
+                change += _set(problem, one, 0.0)
+                change += _set(problem, one, _fitted(problem, one))
+        if change > best_change:
+            best_change = change
+            kept = problem.amplitude[pair]
+    _restore(problem, pair, kept)
     return best_change > _WORTHWHILE
 
 
@@ -259,10 +290,16 @@ def choose(problem: Problem, order: Ints, rival_start: Ints, rivals: Ints, sweep
             near = rivals[rival_start[c] : rival_start[c + 1]]
             if unsettled[c] and problem.amplitude[c] > 0 and len(near) > 1:
                 unsettled[c] = False
+                changed = False
                 for barred, clear in ((-1, False), (c, False), (c, True)):
-                    if _rebuild(problem, near, barred, clear):
-                        for rival in near:
-                            unsettled[rival] = True
+                    changed |= _rebuild(problem, near, barred, clear)
+                for companion in problem.companions[
+                    problem.companion_start[c] : problem.companion_start[c + 1]
+                ]:
+                    if problem.amplitude[c] > 0 and problem.amplitude[companion] == 0 and companion in near:
+                        changed |= _split(problem, c, companion)
+                for rival in near:
+                    unsettled[rival] |= changed
     _refit(problem, order)
     scores = np.zeros(len(problem.prior))
     for c in order:
