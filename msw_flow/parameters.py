@@ -4,17 +4,44 @@ from typing import Any
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic.fields import FieldInfo
 
 from msw_flow.errors import ConfigError, suggest
 
 
-def param(default: Any, description: str, *, unit: str | None = None, **limits: Any) -> Any:
-    """Declare a field of `Options`. A default of `...` makes it required.
+def param(
+    default: Any, description: str, *, unit: str | None = None, path: bool = False, **limits: Any
+) -> Any:
+    """Declare a field of `Options`.
 
-    `limits` are pydantic's: `ge`, `gt`, `le`, `lt`, `min_length`.
+    Parameters
+    ----------
+    default
+        Its value if none is given. `...` makes it required.
+    description, unit
+        What help and error messages say of it.
+    path
+        Whether text names a file. In a workflow, that is relative to the YAML file.
+    **limits
+        Those of pydantic's `Field`, such as `ge`, `gt`, `le`, `lt` and `min_length`.
+
+    Returns
+    -------
+    The field, to be assigned in the body of the class.
+
+    Examples
+    --------
+    >>> class Clip(Options):
+    ...     ceiling: float = param(1000, "Highest intensity to keep.", gt=0)
+    >>> Clip(ceiling=5).ceiling
+    5.0
     """
-    extra: dict[str, Any] | None = {"unit": unit} if unit else None
-    return Field(default, description=description, json_schema_extra=extra, **limits)
+    extra: dict[str, Any] = {key: value for key, value in (("unit", unit), ("path", path)) if value}
+    return Field(default, description=description, json_schema_extra=extra or None, **limits)
+
+
+def is_path(field: FieldInfo) -> bool:
+    return isinstance(field.json_schema_extra, dict) and bool(field.json_schema_extra.get("path"))
 
 
 def or_just_one(item: Any) -> BeforeValidator:

@@ -1,18 +1,24 @@
 """Reading a finished run's folder."""
 
 import json
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
+from importlib import import_module
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import xarray as xr
 
-from msw_flow.errors import ConfigError, InputError, MswFlowWarning, suggest
+from msw_flow.errors import ConfigError, InputError, suggest
+from msw_flow.lazy_catalog import lazy_spectra
+from msw_flow.readers.catalog import Catalog
+from msw_flow.reopening import recorded_catalog
 from msw_flow.support.run_format import FORMAT, RECORD, UNFINISHED
+
+if TYPE_CHECKING:
+    from msw_flow.plots.accessor import RunPlots
 
 
 @dataclass(frozen=True, repr=False)
@@ -35,14 +41,7 @@ class Run:
             )
         if self.info["results"][name]["type"] == "table":
             return self._table(name)
-        data = xr.open_zarr(self._path(f"{name}.zarr"))
-        for coord in data.coords.values():
-            if coord.ndim == 1:  # Labels are small, and selecting by them needs their values.
-                coord.variable.load()
-        if len(data.data_vars) > 1:
-            return data
-        (array,) = data.data_vars.values()
-        return array.assign_attrs(data.attrs)
+        return open_array(self._path(f"{name}.zarr"))
 
     @property
     def peaks(self) -> pd.DataFrame:
@@ -54,21 +53,18 @@ class Run:
         """One row for each spectrum, and for each file that gave none."""
         return self._table("spectra")
 
-    def open_inputs(self) -> xr.DataArray:
-        """The spectra, lazily and numbered as in the tables: the run's copy, or else their files."""
-        if "spectra" in self:
-            return self["spectra"]
-        from msw_flow.readers import open_spectra
+    @property
+    def plot(self) -> "RunPlots":
+        """HoloViews plots of what the run saved."""
+        # By name, as pandas finds its plots: they are built on this module, which does not depend on them.
+        return import_module("msw_flow.plots.accessor").RunPlots(self)
 
-        workflow, listed = self.info["workflow"], self.status.dropna(subset="spectrum")
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Left out", MswFlowWarning)  # They are in `status`.
-            spectra = open_spectra(workflow["inputs"], errors="skip", **workflow["read"])
-        if spectra["name"].values.tolist() != listed["name"].tolist():
-            raise InputError(
-                f"{self.folder}: Its inputs now hold other spectra. Restore them, or run it again."
-            )
-        return spectra
+    def open_inputs(self) -> xr.DataArray:
+        """The spectra, lazily and numbered as in the tables: the run's copy, or else their files.
+
+        It raises `InputError` if one of those files has changed since the run.
+        """
+        return self["spectra"] if "spectra" in self else lazy_spectra(reopen_inputs(self))
 
     def _path(self, name: str) -> Path:
         if not (self.folder / name).exists():
@@ -79,8 +75,43 @@ class Run:
         return pd.read_parquet(self._path(f"{name}.parquet"))
 
 
+def open_array(store: Path) -> Any:
+    """A saved DataArray or Dataset, lazily."""
+    data = xr.open_zarr(store)
+    for coord in data.coords.values():
+        if coord.ndim == 1:  # Labels are small, and selecting by them needs their values.
+            coord.variable.load()
+    if len(data.data_vars) > 1:
+        return data
+    (array,) = data.data_vars.values()
+    return array.assign_attrs(data.attrs)
+
+
+def reopen_inputs(run: Run) -> Catalog:
+    """The catalog of just the run's spectra. It raises `InputError` if their files have changed."""
+    return recorded_catalog(run.info, run.status)
+
+
 def open_run(folder: str | PathLike[str]) -> Run:
-    """Open the folder of a finished run."""
+    """Open the folder of a finished run.
+
+    Parameters
+    ----------
+    folder
+        The output folder of `msw-flow detect`, `msw-flow run` or `run_workflow`.
+
+    Returns
+    -------
+    The run. It has `peaks`, each spectrum's `status`, the record as `info`, and `run[name]` for each result.
+
+    Examples
+    --------
+    >>> import tempfile, msw_flow
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = msw_flow.run_workflow("two-detectors", folder)
+    ...     print(len(open_run(folder).status))
+    4
+    """
     folder = Path(folder)
     record = folder / RECORD
     if not record.is_file():

@@ -18,7 +18,8 @@ def main() -> None:
 
     plain_warnings()
     try:
-        app(prog_name="msw-flow")
+        # On Windows, Typer would expand wildcards, ~ and $NAME in every argument, be it a path or not.
+        app(prog_name="msw-flow", windows_expand_args=False)
     except MswFlowError as error:
         complain(f"Error: {error}")
         sys.exit(2 if isinstance(error, ConfigError) else 3 if isinstance(error, RunError) else 1)

@@ -31,6 +31,9 @@ FolderLabels = Annotated[
 ]
 Report = Annotated[bool | None, typer.Option("--report", help="Write report.html too.")]
 Folder = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder for the results.")]
+OtherFolder = Annotated[
+    Path | None, typer.Option("--output", "-o", metavar="DIR", help="The folder for the results.")
+]
 Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a parameter; repeatable. See `msw-flow stages`."),
@@ -90,6 +93,18 @@ def detect(
         str | None, typer.Option(help="auto (the default), cwt (MassSpecWavelet), dwt or mrd.")
     ] = None,
     preset: Annotated[str | None, typer.Option(help="A preset's name, or a YAML file of parameters.")] = None,
+    fit: Annotated[
+        bool, typer.Option("--fit", help="Share out overlapping peaks, and add hidden ones.")
+    ] = False,
+    masses: Annotated[
+        bool, typer.Option("--masses", help="Label isotopes, and save a list of masses.")
+    ] = False,
+    formats: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--format", metavar="NAME", help="Also write mzml, imzml, mgf, txt or zarr; repeatable."
+        ),
+    ] = None,
     sample_sheet: SampleSheet = None,
     folder_labels: FolderLabels = None,
     settings: Settings = None,
@@ -100,19 +115,31 @@ def detect(
     overwrite: Overwrite = False,
 ) -> None:
     """Find the peaks in files of spectra."""
-    workflow = {"inputs": inputs, "stages": [{"id": "peaks", "stage": "detect_peaks"}]}
-    flags = {"method": method, "preset": preset, "report": report}
-    flags |= {"sample_sheet": sample_sheet, "folder_labels": folder_labels}
-    _run(_load(workflow, settings, scheduler=scheduler, workers=workers, **flags), output, resume, overwrite)
+    # The detection keeps the id `peaks` for `--set`, whichever later stage's table is saved under that name.
+    refining = ["fit_peaks"] * fit + ["deisotope"] * masses
+    stages = [{"id": "peaks", "stage": "detect_peaks"}, *refining]
+    if masses:
+        stages.append({"id": "masses", "stage": "mass_list"})
+    checked = _load(
+        {"inputs": inputs, "stages": stages, "outputs": {"peaks": refining[-1] if refining else None}},
+        settings,
+        method=method,
+        preset=preset,
+        sample_sheet=sample_sheet,
+        folder_labels=folder_labels,
+        formats=formats or None,
+        report=report,
+        scheduler=scheduler,
+        workers=workers,
+    )
+    _run(checked.also_saving(["masses"] * masses), output, resume, overwrite)
 
 
 @app.command()
 def run(
     workflow: WorkflowName,
     inputs: OtherInputs = None,
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="DIR", help="The folder for the results.")
-    ] = None,
+    output: OtherFolder = None,
     sample_sheet: SampleSheet = None,
     folder_labels: FolderLabels = None,
     settings: Settings = None,
@@ -163,23 +190,28 @@ def demo(output: Folder = Path("msw-flow-demo"), overwrite: Overwrite = False) -
 def validate(
     workflow: WorkflowName,
     inputs: OtherInputs = None,
+    output: OtherFolder = None,
     sample_sheet: SampleSheet = None,
     folder_labels: FolderLabels = None,
     settings: Settings = None,
 ) -> None:
-    """Check a workflow, and that its inputs exist, without running it."""
-    from msw_flow.workflow.assembly import file_names
-    from msw_flow.workflow.inputs import find_sources
-    from msw_flow.workflow.plan import make_plan
+    """Check a workflow against its inputs, without running it."""
+    from msw_flow.workflow.outputs import file_names
+    from msw_flow.workflow.runner import check
 
     checked = _load(
         workflow, settings, inputs=inputs or None, sample_sheet=sample_sheet, folder_labels=folder_labels
     )
-    sources = find_sources(checked)
-    tell(f"{workflow} is valid.\nInputs: {len(sources) or 'simulated'}")
+    batch = check(checked, output)
+    catalog = batch.catalog
+    tell(f"{workflow} is valid.\nInputs: {len(catalog.sources) or 'simulated'}\nSpectra: {len(catalog):,}")
+    if note := catalog.left_out_note():
+        tell(note)
     for step in checked.steps:
         tell(f"  {step.id} = {step.name}({', '.join(filter(None, step.inputs))})")
-    tell(f"Writes: {', '.join(file_names(checked, make_plan(checked)))}")
+    tell(f"Writes: {', '.join(file_names(checked, batch.plan))}")
+    if failures := catalog.failures:
+        complain(f"Warning: {len(failures):,} of the files would fail. The first: {failures[0].message}")
 
 
 @app.command()

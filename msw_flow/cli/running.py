@@ -13,7 +13,7 @@ from msw_flow.plots.html import counted
 from msw_flow.results import Run
 from msw_flow.support.run_format import REPORT
 from msw_flow.workflow.model import Workflow
-from msw_flow.workflow.passes import Progress
+from msw_flow.workflow.progress import Progress
 from msw_flow.workflow.runner import execute
 
 _FAULTS_SHOWN = 10

@@ -1,82 +1,45 @@
-"""Calling a stage: at once for data in memory, and as one Dask task per chunk for lazy data."""
+"""A stage on lazy data: a Dask graph with one task for each chunk."""
 
 from collections.abc import Sequence
-from functools import partial, reduce
+from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from msw_flow.engine.layout import Labelled, Layout, join, split
-from msw_flow.engine.renumbering import INDEX, own_rows, renumbered
-from msw_flow.engine.rows import SpectrumError
-from msw_flow.engine.stage import ARRAY_KINDS, Stage
-from msw_flow.errors import ConfigError, InputError
+from msw_flow.engine.chunks import apply_to_chunk, finished, merged, outlined, without_spectra
+from msw_flow.engine.definition import Definition, Reduction
+from msw_flow.engine.layout import Labelled, join, split
+from msw_flow.engine.renumbering import INDEX, own_rows
 from msw_flow.parameters import Options
-from msw_flow.support.bound_task import BoundTask
+from msw_flow.support.bound_task import BoundTask, identity
 
-_FAN_IN = 8
-
-
-def evaluate(stage: Stage, inputs: list[Any], options: Options, dim: str | None) -> Any:
-    """The result of `stage` for a user's inputs."""
-    kinds = list(stage.takes.values())
-    layout = Layout(inputs[0], kinds[0], dim)
-    others = [_checked(value, kind, dim, layout) for value, kind in zip(inputs[1:], kinds[1:], strict=True)]
-    batch = layout.flatten()
-    others = [renumbered(value, batch) if hasattr(value, "columns") else value for value in others]
-    if not stage.reads_data:
-        batch = _labels_only(batch)
-    if any(map(_is_lazy, [layout.data, *others])):
-        result = _Graph(stage, batch, others, options).result()
-    else:
-        result = _call(stage, options, 0, batch, *others)
-        result = stage.reduction.finish(result, options) if stage.reduction else result
-    if stage.gives in ARRAY_KINDS:
-        result = layout.restore(result, whole=stage.reduction is not None)
-        result.attrs = layout.data.attrs | result.attrs
-    if stage.gives in ARRAY_KINDS or isinstance(result, pd.DataFrame):
-        result.attrs["history"] = stage.history(layout.data.attrs.get("history"), options)
-    return result
+WHOLE = "whole-"  # Starts the name of each task whose result depends on all chunks.
+_FAN_IN = 8  # States that one task merges.
 
 
-def _checked(value: Any, kind: str, dim: str | None, first: Layout) -> Any:
-    if value is None:
-        return None
-    if kind not in ARRAY_KINDS:
-        if not hasattr(value, "columns"):
-            raise ConfigError(f"Expected a table of {kind}, and got a {type(value).__name__}.")
-        return value
-    layout = Layout(value, kind, dim)
-    if layout.outer != first.outer:
-        raise ConfigError(f"The inputs hold different spectra: {first.outer} and {layout.outer}.")
-    return Layout(value.transpose(*first.outer, ...), kind, dim).flatten()
-
-
-def _is_lazy(value: Any) -> bool:
+def is_lazy(value: Any) -> bool:
     return hasattr(value, "__dask_graph__") and value.__dask_graph__() is not None
 
 
-def _labels_only(batch: Labelled) -> xr.DataArray:
-    coords = {name: coord for name, coord in split(batch)[1].items() if coord.dims == ("spectrum",)}
-    return xr.DataArray(np.empty((batch.sizes["spectrum"], 0)), coords | {"mz": []}, ("spectrum", "mz"))
+def _by_spectrum(value: Any) -> bool:
+    return isinstance(value, pd.DataFrame) and "spectrum" in value
 
 
-def _call(stage: Stage, options: Options, first: int, chunk: Labelled, *others: Any) -> Any:
-    """`stage` on the spectra from number `first` on. Tables are renumbered on the way in and out."""
-
-    def local(value: Any) -> Any:
-        by_spectrum = isinstance(value, pd.DataFrame) and "spectrum" in value
-        return own_rows(value, chunk, first) if by_spectrum else value
-
-    try:
-        result = stage.apply([chunk, *map(local, others)], options)
-    except SpectrumError as error:
-        raise InputError(error.named(chunk, first + error.row)) from None
-    if first and isinstance(result, pd.DataFrame) and "spectrum" in result:
-        result["spectrum"] += first
+def apply_to_stretch(stage: Definition, options: Options, first: int, chunk: Labelled, *others: Any) -> Any:
+    """`stage` on the spectra from number `first` on. Tables count the spectra of the whole batch."""
+    local = [own_rows(value, chunk, first) if _by_spectrum(value) else value for value in others]
+    result = apply_to_chunk(stage, options, [chunk, *local], first + np.arange(chunk.sizes["spectrum"]))
+    if first and _by_spectrum(result):
+        result["spectrum"] = result["spectrum"] + first
     return result
+
+
+def _is_placeholder(coord: xr.Variable) -> bool:
+    """Whether a coordinate of a reduction's template stands for values that are yet to be computed."""
+    return coord.ndim > 1 or (coord.size > 0 and 0 in coord.values.strides)
 
 
 def _indexed(table: pd.DataFrame) -> pd.DataFrame:
@@ -98,19 +61,16 @@ def _assemble(frame: Any, held: dict[Any, Any], lazy: Sequence[Any], *blocks: An
     return join(values, coords, name, attrs)
 
 
-class _Graph:
+class Graph:
     """The tasks of one stage: per chunk, one to put each input together and one to call the stage."""
 
-    def __init__(self, stage: Stage, batch: Labelled, others: list[Any], options: Options) -> None:
+    def __init__(self, stage: Definition, batch: Labelled, others: list[Any], options: Options) -> None:
         from dask.base import tokenize
 
-        if stage.gives == "matrix":  # Its shape depends on the features, and arrays need their shapes.
-            kinds = list(stage.takes.values())[1:]
-            others = [
-                v.compute() if k == "features" and _is_lazy(v) else v
-                for v, k in zip(others, kinds, strict=True)
-            ]
-        self.stage, self.batch, self.others, self.options = stage, batch, others, options
+        self.stage = stage
+        self.batch = batch
+        self.others = others
+        self.options = options
         self.name = f"{stage.name}-{tokenize(stage, options, batch, others)}"
         self.sizes = self._chunk_sizes()
         self.starts = np.cumsum([0, *self.sizes]).tolist()
@@ -123,7 +83,7 @@ class _Graph:
                 for variable in (*split(value)[0].values(), *split(value)[1].values()):
                     if variable.chunks and variable.dims[0] == "spectrum":
                         return tuple(size for size in variable.chunks[0] if size) or (0,)
-            elif _is_lazy(value) and value.index.name == INDEX and value.known_divisions:
+            elif is_lazy(value) and value.index.name == INDEX and value.known_divisions:
                 starts = [0, *value.divisions[1:-1], self.batch.sizes["spectrum"]]
                 if (np.diff(starts) > 0).all():
                     return tuple(np.diff(starts).tolist())
@@ -151,7 +111,7 @@ class _Graph:
             lazy[key] = [(array.name, k if along else 0, *rest) for k in range(len(self.sizes))]
         whole = (frame, getattr(value, "name", None), value.attrs)
         tasks = []
-        for k, (start, stop) in enumerate(zip(self.starts, self.starts[1:], strict=False)):
+        for k, (start, stop) in enumerate(pairwise(self.starts)):
             held = fixed | {key: array[start:stop] for key, array in sliced.items()}
             tasks.append(
                 (BoundTask(_assemble, whole, held, list(lazy)), *(keys[k] for keys in lazy.values()))
@@ -160,13 +120,18 @@ class _Graph:
 
     def _table_chunks(self, prefix: str, table: Any) -> list[Any]:
         """For each chunk, the key of a table that has at least its rows."""
-        if not _is_lazy(table):
-            return self._add(prefix, [(BoundTask(_identity, table),)]) * len(self.sizes)
+        if _by_spectrum(table) and table["spectrum"].is_monotonic_increasing:
+            cuts = pairwise(table["spectrum"].searchsorted(self.starts))
+            return self._add(prefix, [(BoundTask(identity, table.iloc[start:stop]),) for start, stop in cuts])
+        if not is_lazy(table):
+            return self._add(prefix, [(BoundTask(identity, table),)]) * len(self.sizes)
         aligned = table.index.name == INDEX and table.divisions[:-1] == tuple(self.starts[:-1])
         table = (table if aligned else table.repartition(npartitions=1)).optimize()
         parts = table.to_delayed(optimize_graph=False)
         self.needs.append(parts[0])  # They share one graph.
-        return [parts[k if aligned else 0].key for k in range(len(self.sizes))]
+        if aligned:
+            return [part.key for part in parts]
+        return self._add(WHOLE + prefix, [(identity, parts[0].key)]) * len(self.sizes)
 
     def _calls(self) -> list[Any]:
         columns = [
@@ -175,49 +140,48 @@ class _Graph:
             else self._table_chunks(f"input-{k}-", value)
             for k, value in enumerate((self.batch, *self.others))
         ]
-        calls = [BoundTask(_call, self.stage, self.options, first) for first in self.starts[:-1]]
+        calls = [BoundTask(apply_to_stretch, self.stage, self.options, first) for first in self.starts[:-1]]
         return self._add("", list(zip(calls, *columns, strict=True)))
 
     def _template(self) -> Any:
         """The stage's result for no spectra."""
 
         def empty(value: Any) -> Any:
-            if not isinstance(value, Labelled):
-                return value._meta if _is_lazy(value) else value
-            values, coords = (
-                {
-                    key: xr.Variable(v.dims, np.empty((0, *v.shape[1:]), v.dtype), v.attrs, fastpath=True)
-                    if v.dims[:1] == ("spectrum",)
-                    else v.copy(data=np.zeros(v.shape, v.dtype) if v.chunks else v.data)
-                    for key, v in part.items()
-                }
-                for part in split(value)
-            )
-            return join(values, coords, getattr(value, "name", None), value.attrs)
+            if isinstance(value, Labelled):
+                return without_spectra(value)
+            return value._meta if is_lazy(value) else value
 
-        return _call(self.stage, self.options, 0, *map(empty, (self.batch, *self.others)))
+        return apply_to_stretch(self.stage, self.options, 0, *map(empty, (self.batch, *self.others)))
 
     def result(self) -> Any:
-        keys, reduction = self._calls(), self.stage.reduction
-        if reduction is None:
-            template = self._template()
-            return (
-                self._table(template, keys, True)
-                if isinstance(template, pd.DataFrame)
-                else self._array(template, keys)
-            )
+        keys = self._calls()
+        if self.stage.reduction:
+            return self._reduced(self.stage.reduction, keys)
+        template = self._template()
+        if isinstance(template, pd.DataFrame):
+            return self._table(template, keys, by_spectrum=True)
+        return self._array(template, keys)
+
+    def _reduced(self, reduction: Reduction, keys: list[Any]) -> Any:
         depth = 0
         while len(keys) > 1:
-            merges = [
-                (BoundTask(reduce, reduction.merge), keys[k : k + _FAN_IN])
-                for k in range(0, len(keys), _FAN_IN)
-            ]
-            keys, depth = self._add(f"merge-{depth}-", merges), depth + 1
-        keys = self._add("finish-", [(reduction.finish, keys[0], (BoundTask(_identity, self.options),))])
-        template = reduction.template(self.batch, self.options)
+            groups = [keys[k : k + _FAN_IN] for k in range(0, len(keys), _FAN_IN)]
+            keys = self._add(f"merge-{depth}-", [(BoundTask(merged, reduction), group) for group in groups])
+            depth += 1
+        keys = self._add(WHOLE, [(BoundTask(finished, self.stage, self.options, self.batch.attrs), keys[0])])
+        template = outlined(self.stage, self.options, [self.batch, *self.others])
         if isinstance(template, pd.DataFrame):
-            return self._table(template, keys, False)
-        return template.copy(deep=False, data=self._blocks(None, template.variable, keys, template.shape[:1]))
+            return self._table(template, keys, by_spectrum=False)
+
+        def awaited(name: Any, like: xr.Variable) -> xr.Variable:
+            return xr.Variable(like.dims, self._blocks(name, like, keys, like.shape[:1]), like.attrs)
+
+        values, coords = split(template)
+        values = {name: awaited(name, like) for name, like in values.items()}
+        for name, like in coords.items():
+            if name not in template.dims and _is_placeholder(like):
+                coords[name] = awaited(name, like)
+        return join(values, coords, getattr(template, "name", None), template.attrs)
 
     def _graph(self, name: str, tasks: dict[Any, Any]) -> Any:
         from dask.highlevelgraph import HighLevelGraph
@@ -250,14 +214,11 @@ class _Graph:
         import dask
         import dask.dataframe as dd
 
-        name, prepare = f"table-{self.name}", _indexed if by_spectrum else _identity
+        name = f"table-{self.name}"
+        prepare = _indexed if by_spectrum else identity
         graph = self._graph(name, {(name, k): (prepare, key) for k, key in enumerate(keys)})
         divisions = (*self.starts[:-1], max(self.starts[-1] - 1, 0)) if by_spectrum else (None, None)
         with dask.config.set({"dataframe.convert-string": False}):
             return dd.from_graph(
                 graph, prepare(template), divisions, [(name, k) for k in range(len(keys))], name
             )
-
-
-def _identity(value: Any) -> Any:
-    return value

@@ -12,3 +12,8 @@ class BoundTask:
 
     def __call__(self, *computed: Any) -> Any:
         return self.function(*self.constants, *computed)
+
+
+def identity(value: Any) -> Any:
+    """With `BoundTask`, puts a constant into a graph."""
+    return value

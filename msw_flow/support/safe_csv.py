@@ -14,7 +14,7 @@ def _inert(text: str) -> str:
     return f"'{text}" if text.lstrip(" ").startswith(_FORMULA_STARTS) else text
 
 
-def write_csv(data: pa.Table, target: Path | BinaryIO) -> None:
+def write_csv(data: pa.Table, target: Path | BinaryIO, header: bool = True) -> None:
     columns = []
     for column in data.columns:
         if pa.types.is_string(column.type) or pa.types.is_large_string(column.type):
@@ -22,4 +22,5 @@ def write_csv(data: pa.Table, target: Path | BinaryIO) -> None:
             texts = pa.array([_inert(text) for text in coded.dictionary.to_pylist()], pa.string())
             column = pa.DictionaryArray.from_arrays(coded.indices, texts)
         columns.append(column)
-    pyarrow.csv.write_csv(pa.table(columns, [_inert(name) for name in data.column_names]), target)
+    inert = pa.table(columns, [_inert(name) for name in data.column_names])
+    pyarrow.csv.write_csv(inert, target, pyarrow.csv.WriteOptions(include_header=header))

@@ -10,9 +10,21 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from msw_flow.kernels.cwt.ridges import ABSENT
 from msw_flow.support.files import atomic, remove
 
 _ZARR: dict[str, Any] = {"zarr_format": 2}  # The version that R and older readers know.
+
+
+def _store(path: Path) -> Any:
+    from msw_flow.workflow.zarr_store import Store  # Importing Zarr is slow, and most runs save no array.
+
+    return Store(path)
+
+
+def _blank(name: str, dtype: np.dtype[Any]) -> float:
+    """What a variable holds for a spectrum that failed. A position of 0 would be a ridge."""
+    return np.nan if dtype.kind == "f" else ABSENT if name == "ridge_position" else 0
 
 
 def _storable(data: xr.DataArray | xr.Dataset) -> xr.Dataset:
@@ -33,7 +45,7 @@ def _storable(data: xr.DataArray | xr.Dataset) -> xr.Dataset:
 def write_array(data: xr.DataArray | xr.Dataset, path: Path) -> None:
     remove(path)
     with atomic(path) as temporary:
-        _storable(data).to_zarr(temporary, **_ZARR)
+        _storable(data).to_zarr(_store(temporary), **_ZARR)
 
 
 def write_rows(
@@ -46,7 +58,7 @@ def write_rows(
 ) -> None:
     """Write the spectra with these `numbers`, all in one chunk of `size`, to a store of `total` spectra.
 
-    Spectra that are never written read as NaN. `labels` are left for `add_labels`.
+    The chunk's other spectra are left blank. `labels` are left for `add_labels`.
     """
     import zarr
 
@@ -57,9 +69,9 @@ def write_rows(
     start = int(numbers[0]) // size * size
     for name, variable in rows.items():
         shape = (min(size, total - start), *variable.shape[1:])
-        block = np.full(shape, np.nan if variable.dtype.kind == "f" else 0, variable.dtype)
+        block = np.full(shape, _blank(name, variable.dtype), variable.dtype)
         block[numbers - start] = variable.values
-        zarr.open_array(path / name, mode="r+", **_ZARR)[start : start + size] = block
+        zarr.open_array(_store(path / name), mode="r+", **_ZARR)[start : start + size] = block
 
 
 def _lay_out(dataset: xr.Dataset, rows: dict[str, xr.Variable], path: Path, size: int, total: int) -> None:
@@ -76,10 +88,23 @@ def _lay_out(dataset: xr.Dataset, rows: dict[str, xr.Variable], path: Path, size
     encoding = {name: {"chunks": (size, *(max(n, 1) for n in v.shape[1:]))} for name, v in rows.items()}
     try:
         with atomic(path) as temporary:
-            empty.to_zarr(temporary, compute=False, encoding=encoding, **_ZARR)
+            empty.to_zarr(_store(temporary), compute=False, encoding=encoding, **_ZARR)
     except OSError:
         if not path.exists():
             raise
+
+
+def blank_chunks(path: Path, chunks: set[int]) -> None:
+    """Fill the chunks whose spectra all failed. Unwritten integers would read as 0."""
+    import zarr
+
+    if not chunks:
+        return
+    for name, array in zarr.open_group(_store(path), mode="r+", use_consolidated=False, **_ZARR).arrays():
+        if array.attrs["_ARRAY_DIMENSIONS"][:1] == ["spectrum"] and array.ndim > 1:  # type: ignore[index]
+            size = array.chunks[0]
+            for chunk in chunks:
+                array[chunk * size : (chunk + 1) * size] = _blank(name, array.dtype)
 
 
 def chunk_files(path: Path, chunk: int) -> list[Path]:
@@ -98,7 +123,7 @@ def add_labels(path: Path, labels: Mapping[str, NDArray[Any]]) -> None:
     attrs["coordinates"] = " ".join(
         dict.fromkeys([*str(attrs.get("coordinates", "")).split(), *map(str, added)])
     )
-    added.assign_attrs(attrs).to_zarr(path, mode="a", **_ZARR)
+    added.assign_attrs(attrs).to_zarr(_store(path), mode="a", **_ZARR)
 
 
 def write_columns(parts: Iterable[pd.DataFrame], path: Path) -> None:
@@ -115,7 +140,7 @@ def write_columns(parts: Iterable[pd.DataFrame], path: Path) -> None:
             }
             dataset = _storable(xr.Dataset(columns))
             if temporary.exists() and xr.open_zarr(temporary, chunks=None).sizes["row"]:
-                dataset.to_zarr(temporary, append_dim="row", **_ZARR)
+                dataset.to_zarr(_store(temporary), append_dim="row", **_ZARR)
             else:
                 encoding = {name: {"chunks": (1 << 16,)} for name in dataset.variables}
-                dataset.to_zarr(temporary, mode="w", encoding=encoding, **_ZARR)
+                dataset.to_zarr(_store(temporary), mode="w", encoding=encoding, **_ZARR)

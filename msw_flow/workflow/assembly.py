@@ -1,83 +1,47 @@
 """From the parts that chunks wrote to the files of a run folder."""
 
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
+from msw_flow.engine.chunks import from_labels
 from msw_flow.engine.rows import table
-from msw_flow.engine.stage import ARRAY_KINDS
-from msw_flow.errors import ConfigError
-from msw_flow.support.run_format import REPORT
-from msw_flow.workflow.arrays import add_labels, write_columns
+from msw_flow.results import open_array
+from msw_flow.workflow.arrays import add_labels, blank_chunks, write_columns
+from msw_flow.workflow.inputs import AnyCatalog
+from msw_flow.workflow.matrices import write_cells_csv, write_matrix_parquet
 from msw_flow.workflow.model import Workflow
-from msw_flow.workflow.plan import Plan
+from msw_flow.workflow.outputs import STATUS, endings
+from msw_flow.workflow.passes import Passes
 from msw_flow.workflow.tables import join_csv, join_parquet, read_parts, write_table
-from msw_flow.workflow.tasks import Job
 
-_EXPORTS = {"mzml": (".mzML",), "imzml": (".imzML", ".ibd")}
 _STATUS_COLUMNS = ("points", "peaks", "status", "error")
+_INTENSITY_COLUMNS = ("height", "intensity", "coefficient", "snr")  # The first that a table has is exported.
+_PEAK_WRITERS = {
+    ".mzML": "write_mzml",
+    ".imzML": "write_imzml",
+    ".mgf": "write_mgf",
+    "_txt": "write_mass_lists",
+}
 
 
-def _suffixes(workflow: Workflow, plan: Plan, name: str) -> list[str]:
-    step, formats = plan.saved[name], workflow.outputs.formats
-    tabular = [".parquet", *([".csv"] if plan.csv else [])]
-    if plan.kind(step) in ARRAY_KINDS:
-        return [".zarr", *(tabular if plan.kind(step) == "matrix" else [])]
-    exports = [suffix for key in formats if name == "peaks" for suffix in _EXPORTS.get(key, ())]
-    return [*tabular, *([".zarr"] if "zarr" in formats else []), *exports]
-
-
-def listed_results(workflow: Workflow, plan: Plan) -> dict[str, dict[str, Any]]:
-    """What a run saves, as its record lists it."""
-    return {
-        name: {
-            "stage": step,
-            "kind": plan.kind(step),
-            "type": "array" if plan.kind(step) in ARRAY_KINDS else "table",
-            "files": [name + suffix for suffix in _suffixes(workflow, plan, name)],
-        }
-        for name, step in plan.saved.items()
-    }
-
-
-def file_names(workflow: Workflow, plan: Plan) -> list[str]:
-    names = [name for result in listed_results(workflow, plan).values() for name in result["files"]]
-    return [*names, "spectra.parquet", "spectra.csv", *([REPORT] if workflow.outputs.report else [])]
-
-
-def check_exports(workflow: Workflow, catalog: Any) -> None:
-    """Refuse now what the exporters would refuse after all the work."""
-    if "imzml" not in workflow.outputs.formats:
-        return
-    if not {"x", "y"} <= catalog.labels.keys():
-        raise ConfigError("The format imzml needs pixels, and these spectra have no x and y. Choose mzml.")
-    if pd.DataFrame({key: catalog.labels[key] for key in "xyz" if key in catalog.labels}).duplicated().any():
-        raise ConfigError(
-            "The format imzml needs one spectrum in a pixel. Run each image alone, or choose mzml."
-        )
-
-
-def status_table(catalog: Any, failed: dict[int, str], peaks: dict[int, int]) -> pd.DataFrame:
+def status_table(catalog: AnyCatalog, failed: dict[int, str], peaks: dict[int, int]) -> pd.DataFrame:
     """A row for each spectrum, and then one for each file that gave none."""
     count = len(catalog)
-    found, error = pd.array([None] * count, "Int64"), pd.array([None] * count, "string")
-    found[list(peaks)], error[list(failed)] = list(peaks.values()), list(failed.values())
+    found = pd.array([None] * count, "Int64")
+    found[list(peaks)] = list(peaks.values())
+    error = pd.array([None] * count, "string")
+    error[list(failed)] = list(failed.values())
     status = np.where(~error.isna(), "failed", np.where(found.fillna(1) == 0, "no peaks", "ok"))
-    labelled = xr.Dataset(
-        coords={k: xr.Variable("spectrum", v, fastpath=True) for k, v in catalog.labels.items()}
-    )
     columns = dict(
         zip(_STATUS_COLUMNS, (catalog.lengths, found, pd.array(status, "string"), error), strict=True)
     )
-    spectra = table(labelled, np.arange(count), columns, acquired=True).astype(
-        {"spectrum": "Int64", "points": "Int64"}
-    )
-    files = [(*fault, "failed") for fault in catalog.failures] + [
-        (*fault, "skipped") for fault in catalog.ignored
-    ]
+    spectra = table(from_labels(catalog.labels, count, {}), np.arange(count), columns, acquired=True)
+    spectra = spectra.astype({"spectrum": "Int64", "points": "Int64"})
+    files = [(*fault, "failed") for fault in catalog.failures]
+    files += [(*fault, "skipped") for fault in catalog.ignored]
     if not files:
         return spectra
     nullable = {
@@ -89,34 +53,54 @@ def status_table(catalog: Any, failed: dict[int, str], peaks: dict[int, int]) ->
     return pd.concat([spectra.astype(nullable), rest], ignore_index=True)
 
 
-def _export(suffix: str, stems: list[Path], status: pd.DataFrame, target: Path) -> None:
-    from msw_flow import export
+@dataclass(frozen=True)
+class _Result:
+    """One saved result, as the passes left it."""
 
-    spectra = status[status["peaks"].notna()].drop(columns=list(_STATUS_COLUMNS))
-    columns = next(read_parts(stems)).columns
-    intensity = next(name for name in ("height", "intensity", "coefficient", "snr") if name in columns)
-    write = export.write_mzml if suffix == ".mzML" else export.write_imzml
-    write(read_parts(stems), spectra, target, intensity=intensity, overwrite=True)
+    kind: str
+    stems: list[Path]  # Of its parts.
+    store: Path  # If it is an array.
+
+    def write(self, ending: str, target: Path, status: pd.DataFrame) -> None:
+        if ending == ".csv":
+            join_csv(self.stems, target)
+        elif ending == ".parquet" and self.kind == "matrix":
+            write_matrix_parquet(self.stems, self.store, target)
+        elif ending == ".parquet":
+            join_parquet(self.stems, target)
+        elif ending.endswith(".csv"):
+            write_cells_csv(self.stems, self.store, ending[1:].removesuffix(".csv"), target)
+        elif ending == ".zarr":
+            write_columns(read_parts(self.stems), target)
+        elif ending in _PEAK_WRITERS:
+            self._export_peaks(_PEAK_WRITERS[ending], target, status)
+        elif ending in (".tiff", "_png"):
+            from msw_flow.export.images import write_png, write_tiff
+
+            (write_tiff if ending == ".tiff" else write_png)(open_array(self.store), target, overwrite=True)
+
+    def _export_peaks(self, writer: str, target: Path, status: pd.DataFrame) -> None:
+        from msw_flow import export
+
+        spectra = status[status["peaks"].notna()].drop(columns=list(_STATUS_COLUMNS))
+        columns = next(read_parts(self.stems)).columns
+        intensity = next(name for name in _INTENSITY_COLUMNS if name in columns)
+        getattr(export, writer)(read_parts(self.stems), spectra, target, intensity=intensity, overwrite=True)
 
 
-def assemble(
-    workflow: Workflow, job: Job, catalog: Any, status: pd.DataFrame, written: list[list[int]]
-) -> None:
+def assemble(workflow: Workflow, passes: Passes, status: pd.DataFrame) -> None:
     """Make every file but the record and the report. Doing it again does no harm."""
-    plan, space = job.plan, job.space
-    write_table(status, space.results / "spectra", csv=True)
+    plan, space, batch = passes.job.plan, passes.job.space, passes.batch
+    write_table(status, space.results / STATUS, csv=True)
     for name, step in plan.saved.items():
-        chunks: Any = [None] if plan.whole(step) else written[plan.passes[step]]
-        stems = [space.part(step, chunk) for chunk in chunks]
-        for suffix in _suffixes(workflow, plan, name):
-            target = space.results / (name + suffix)
-            if suffix == ".parquet":
-                join_parquet(stems, target)
-            elif suffix == ".csv":
-                join_csv(stems, target)
-            elif suffix in (".mzML", ".imzML"):
-                _export(suffix, stems, status, target)
-            elif suffix == ".zarr" and plan.kind(step) not in ARRAY_KINDS:
-                write_columns(read_parts(stems), target)
-            elif suffix == ".zarr" and not plan.whole(step):
-                add_labels(target, catalog.labels)
+        written = passes.written[plan.passes[step]]
+        if plan.surveys(step):
+            write_table(batch.surveys[step], space.part(step, None), plan.csv)
+        elif plan.is_array(step) and not plan.whole(step):
+            blank_chunks(space.store(step), set(range(len(passes.bounds) - 1)) - set(written))
+            add_labels(space.store(step), batch.catalog.labels)
+        chunks = [None] if plan.whole(step) or plan.surveys(step) else written
+        result = _Result(plan.kind(step), [space.part(step, chunk) for chunk in chunks], space.store(step))
+        for ending in endings(workflow, plan, name):
+            if not (ending == ".zarr" and plan.is_array(step)):  # The passes wrote that in its place.
+                result.write(ending, space.results / (name + ending), status)

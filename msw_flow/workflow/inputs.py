@@ -11,10 +11,15 @@ import xarray as xr
 from msw_flow.engine.rows import Ints, labels
 from msw_flow.errors import ConfigError, InputError
 from msw_flow.readers.catalog import Catalog, discover, scan
+from msw_flow.readers.options import ReadOptions
 from msw_flow.readers.sources import Source
+from msw_flow.reopening import paths_of
+from msw_flow.support.stamps import Stamp, take_stamp
 from msw_flow.workflow.model import Simulation, Workflow
-from msw_flow.workflow.passes import Progress, nothing_worked
+from msw_flow.workflow.progress import Progress
 from msw_flow.workflow.schedulers import Scheduler
+
+_FAULTS_SHOWN = 5
 
 
 @lru_cache(maxsize=1)
@@ -37,6 +42,7 @@ class SimulatedCatalog:
     options: Simulation
     rows: Ints
     failures = ignored = sources = left_out = ()
+    shared_axis = True
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -62,6 +68,16 @@ class SimulatedCatalog:
         return _simulated(self.options)[self.rows]
 
 
+AnyCatalog = Catalog | SimulatedCatalog
+
+
+def nothing_worked(messages: list[str]) -> InputError:
+    lines = messages[:_FAULTS_SHOWN]
+    if len(messages) > _FAULTS_SHOWN:
+        lines.append(f"... and {len(messages) - _FAULTS_SHOWN} more.")
+    return InputError("\n".join([*lines, "No spectrum could be used, so nothing was written."]))
+
+
 def find_sources(workflow: Workflow) -> list[Source]:
     """The files that the workflow names. One that is not there is a fault of the call."""
     try:
@@ -70,24 +86,43 @@ def find_sources(workflow: Workflow) -> list[Source]:
         raise ConfigError(str(error)) from None
 
 
-def list_spectra(workflow: Workflow, sources: list[Source], scheduler: Scheduler, progress: Progress) -> Any:
+def _stamp_and_scan(
+    sources: list[Source], paths: list[str], options: ReadOptions
+) -> tuple[Catalog, dict[str, Stamp]]:
+    """The stamps come first, so that a file which changes while it is listed is noticed too."""
+    stamps = {path: stamp for path in paths if (stamp := take_stamp(path))}
+    return scan(sources, options), stamps
+
+
+def list_spectra(
+    workflow: Workflow, sources: list[Source], scheduler: Scheduler, progress: Progress
+) -> tuple[AnyCatalog, dict[str, Stamp]]:
+    """The spectra, and the stamps of their files by path."""
     if isinstance(workflow.inputs, Simulation):
-        return SimulatedCatalog(workflow.inputs, np.arange(len(_simulated(workflow.inputs))))
+        return SimulatedCatalog(workflow.inputs, np.arange(len(_simulated(workflow.inputs)))), {}
     size = min(max(16, len(sources) // 16), 512)
     pieces = [sources[start : start + size] for start in range(0, len(sources), size)]
+    tasks = []
+    taken: set[str] = set()  # An archive is in many pieces, and is stamped with the first.
+    for piece in pieces:
+        paths = [path for path in paths_of(piece) if path not in taken]
+        taken.update(paths)
+        tasks.append(partial(_stamp_and_scan, piece, paths, workflow.read))
     scanned: dict[int, Catalog] = {}
+    stamps: dict[str, Stamp] = {}
 
-    def done(k: int, catalog: Catalog) -> None:
-        scanned[k] = catalog
+    def done(k: int, result: tuple[Catalog, dict[str, Stamp]]) -> None:
+        scanned[k] = result[0]
+        stamps.update(result[1])
         progress.advance(len(pieces[k]))
 
     progress.begin("Listing files", len(sources))
     try:
-        scheduler([partial(scan, piece, workflow.read) for piece in pieces], done)
+        scheduler("list_spectra", tasks, done)
     except InputError as error:  # Faults of single files are recorded, so this is the sample sheet's.
         raise ConfigError(str(error)) from None
     catalog = Catalog.join(scanned[k] for k in range(len(pieces)))
     if not len(catalog):
         raise nothing_worked([fault.message for fault in catalog.failures or catalog.ignored])
     catalog.review()
-    return catalog
+    return catalog, {path: stamps[path] for path in paths_of(catalog.sources) if path in stamps}

@@ -7,20 +7,40 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from msw_flow.engine.registry import find_stage, stage_names
-from msw_flow.engine.stage import Stage
 from msw_flow.errors import ConfigError, suggest
 from msw_flow.parameters import Options
 from msw_flow.readers.options import ReadOptions
 from msw_flow.workflow.document import Document, Key, read_document
-from msw_flow.workflow.model import INPUT, Execution, Outputs, Simulation, Step, Workflow, absolute
-from msw_flow.workflow.overrides import SECTIONS, apply_setting
+from msw_flow.workflow.model import (
+    INPUT,
+    Execution,
+    Outputs,
+    Simulation,
+    Step,
+    Workflow,
+    absolute,
+    mass_lists,
+)
+from msw_flow.workflow.overrides import SECTIONS, apply_setting, path_parameters
 from msw_flow.workflow.presets import read_preset
 from msw_flow.workflow.shipped import find_workflow
+from msw_flow.workflow.wiring import Wiring
 
 T = TypeVar("T", bound=Options)
 
 ID_PATTERN = r"[A-Za-z_][A-Za-z0-9_-]{0,63}"  # Ids become file names.
-_FLAG_KEYS = {"preset": "peaks.preset", "scheduler": "execution.scheduler", "workers": "execution.workers"}
+_FLAG_NAMES = {"inputs": "INPUT", "formats": "--format"}
+_FLAG_KEYS = {
+    "preset": "peaks.preset",
+    "method": "peaks.method",
+    "scheduler": "execution.scheduler",
+    "workers": "execution.workers",
+}
+_FORMAT_NEEDS = {
+    **dict.fromkeys(("mzml", "imzml", "mgf", "txt"), "the peaks of each input spectrum. Add detect_peaks"),
+    **dict.fromkeys(("tiff", "png"), "images. Add feature_images or ion_images, and list its id in save"),
+    "cells": "a matrix. Add feature_matrix, and list its id in save",
+}
 _STEP_KEYS = ("id", "stage", "input", "preset", "params")
 
 
@@ -39,7 +59,7 @@ def load_workflow(
     for name, value in settings.items():
         apply_setting(document, name, _copied(value), f"--set {name}")
     for name, value in (flags or {}).items():
-        place = "INPUT" if name == "inputs" else f"--{name.replace('_', '-')}"
+        place = _FLAG_NAMES.get(name, f"--{name.replace('_', '-')}")
         apply_setting(document, _FLAG_KEYS.get(name, name), value, place)
     return _checked(document, base)
 
@@ -69,7 +89,11 @@ def _checked(document: Document, base: Path) -> Workflow:
     if read.sample_sheet:
         read = read.model_copy(update={"sample_sheet": absolute(read.sample_sheet, base)})
     outputs = _outputs(document, steps, base, isinstance(inputs, Simulation))
-    return Workflow(inputs, read, tuple(steps), outputs, _options(document, ("execution",), Execution))
+    workflow = Workflow(inputs, read, tuple(steps), outputs, _options(document, ("execution",), Execution))
+    for form in outputs.formats:
+        if form in _FORMAT_NEEDS and not workflow.saved_as(form):
+            document.fail(("outputs", "formats"), f"The format {form} needs {_FORMAT_NEEDS[form]}.")
+    return workflow
 
 
 def _mapping(document: Document, key: Key, value: Any, valid: tuple[str, ...] = ()) -> dict[str, Any]:
@@ -137,49 +161,33 @@ def _step(document: Document, entry: dict[str, Any], earlier: list[Step], base: 
             if params.get("method", (own := preset.get("method"))) != own and own:
                 raise ConfigError(f"The preset is for method '{own}'. Leave out the preset, or the method.")
         params = preset | params
+    for field in path_parameters(stage):
+        if isinstance(params.get(field), str):
+            params[field] = absolute(params[field], base)
     with document.at(*key, "params"):
         options = stage.parse(params)
-    inputs = _sources(document, (*key, "input"), entry.get("input"), stage, earlier)
-    whole = {step.id for step in earlier if step.whole}
-    for (role, kind), source in zip(stage.takes.items(), inputs, strict=True):
-        # Features are the one result of a whole batch that each spectrum can use.
-        if source and kind != "features" and (source in whole) != (inputs[0] in whole):
-            problem = (
-                f"'{inputs[0]}' and '{source}' are not of the same spectra: only one is of the whole batch."
-            )
-            document.fail((*key, "input"), f"{problem} Name another input for '{role}'.")
-    return Step(name, entry["stage"], stage, inputs, options, inputs[0] in whole or bool(stage.reduction))
-
-
-def _sources(document: Document, key: Key, given: Any, stage: Stage, earlier: list[Step]) -> tuple[Any, ...]:
-    """The id of each input. One that is not named is the latest earlier result of its kind."""
-    kinds = {INPUT: "spectra"} | {step.id: step.stage.gives for step in earlier}
+    given = entry.get("input")
     named = {next(iter(stage.takes)): given} if isinstance(given, str) else given
-    named, sources = _mapping(document, key, named, tuple(stage.takes)), []
-    for role, kind in stage.takes.items():
-        fitting = [name for name in kinds if kinds[name] == kind]
-        source = named.get(role, fitting[-1] if fitting else None)
-        if source is None and role not in stage.optional:
-            document.fail(key, f"{stage.name} needs {kind}. Put a stage that gives {kind} before it.")
-        if source is not None and (not isinstance(source, str) or source not in kinds):
-            document.fail((*key, role), f"No earlier stage has the id '{source}'. {suggest(source, kinds)}")
-        if source is not None and source not in fitting:
-            document.fail((*key, role), f"{stage.name} needs {kind}, and '{source}' gives {kinds[source]}.")
-        sources.append(source)
-    return tuple(sources)
+    named = _mapping(document, (*key, "input"), named, tuple(stage.takes))
+    with document.at(*key, "input"):
+        inputs = Wiring(name, stage, {step.id: step for step in earlier}).sources(named)
+    whole = bool(stage.reduction) or any(step.whole and step.id == inputs[0] for step in earlier)
+    return Step(name, entry["stage"], stage, inputs, options, whole)
 
 
 def _outputs(document: Document, steps: list[Step], base: Path, simulated: bool) -> Outputs:
     outputs = _options(document, ("outputs",), Outputs)
-    ids, used = [INPUT, *(step.id for step in steps)], {source for step in steps for source in step.inputs}
+    ids = [INPUT, *(step.id for step in steps)]
+    used = {source for step in steps for source in step.inputs}
     tables = [step.id for step in steps if step.stage.gives == "peaks" and not step.whole]
-    main = outputs.peaks or next((name for name in ("peaks", *tables[::-1]) if name in tables), None)
+    plain = [name for name in tables if name not in mass_lists(steps)]
+    main = outputs.peaks or next(
+        (name for name in ("peaks", *reversed(plain or tables)) if name in tables), None
+    )
     if main is not None and main not in tables:
         document.fail(
             ("outputs", "peaks"), f"'{main}' gives no peaks for each spectrum. {suggest(main, tables)}"
         )
-    if main is None and {"mzml", "imzml"} & set(outputs.formats):
-        document.fail(("outputs", "formats"), "mzml and imzml need the peaks of each input spectrum.")
     used -= {step.id for step in steps if step.whole and step.stage.gives == "peaks"}
     save = (
         [name for name in ids[1:] if name not in {*used, main}]

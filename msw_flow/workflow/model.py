@@ -2,18 +2,20 @@
 
 import os
 import re
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import field_validator
 
+from msw_flow.engine.kinds import ARRAY_KINDS
 from msw_flow.engine.stage import Stage
 from msw_flow.parameters import Options, or_just_one, param
 from msw_flow.readers.options import ReadOptions
 
 INPUT = "spectra"  # The id of what the inputs hold.
-Format = Literal["zarr", "mzml", "imzml"]
+Format = Literal["zarr", "mzml", "imzml", "mgf", "txt", "tiff", "png", "cells"]
 SCHEDULERS = ("threads", "processes", "sync", "local-cluster")
 
 
@@ -46,7 +48,9 @@ class Outputs(Options):
         None, "Other stages to save, each under its id; 'spectra' is the input. By default those unused."
     )
     formats: Annotated[tuple[Format, ...], or_just_one(Format)] = param(
-        (), "Further formats: zarr for all tables, mzml and imzml for the peaks."
+        (),
+        "Further formats: zarr for all tables; mzml and imzml for the peaks; mgf and txt for mass lists, or "
+        "else for the peaks; tiff and png for images; cells for a matrix's `detected` and `detection_limit`.",
     )
     csv: bool = param(True, "Write tables as CSV beside Parquet. The table of spectra always is.")
     report: bool = param(False, "Write report.html.")
@@ -80,6 +84,21 @@ class Step:
     inputs: tuple[str | None, ...]  # Ids, in the order of `stage.takes`.
     options: Options
     whole: bool  # Whether its result is of the whole batch, rather than of each spectrum.
+    fused: tuple["Step", ...] = ()  # The chain of steps that it stands for, if it does.
+
+    @property
+    def source(self) -> str:
+        """The id of its first input, the array whose spectra it is about."""
+        return str(self.inputs[0])
+
+
+def mass_lists(steps: Iterable[Step]) -> list[str]:
+    """The ids of the tables whose rows are masses. They pass for peaks, but are not a spectrum's own."""
+    ids: list[str] = []
+    for step in steps:
+        if step.name == "mass_list" or (step.stage.gives == "peaks" and set(step.inputs) & set(ids)):
+            ids.append(step.id)
+    return ids
 
 
 @dataclass(frozen=True)
@@ -97,6 +116,26 @@ class Workflow:
         """The id of each result, by the name of its files."""
         main = {"peaks": self.outputs.peaks} if self.outputs.peaks else {}
         return main | {name: name for name in self.outputs.save or ()}
+
+    def also_saving(self, ids: Iterable[str]) -> Self:
+        save = tuple(dict.fromkeys([*(self.outputs.save or ()), *ids]))
+        return replace(self, outputs=self.outputs.model_copy(update={"save": save}))
+
+    def saved_as(self, form: str) -> list[str]:
+        """The names of the results that are written in one of the further formats."""
+        steps = {step.id: step for step in self.steps}
+        saved = {name: steps[key] for name, key in self.saved.items() if key != INPUT}
+        if form == "zarr":
+            return [name for name, step in saved.items() if step.stage.gives not in ARRAY_KINDS]
+        if form in ("tiff", "png", "cells"):
+            kind = "matrix" if form == "cells" else "images"
+            return [name for name, step in saved.items() if step.stage.gives == kind]
+        masses = [
+            name for name, step in saved.items() if step.id in mass_lists(self.steps) and not step.whole
+        ]
+        if masses and form in ("mgf", "txt"):
+            return masses
+        return ["peaks"] if self.outputs.peaks else []
 
     def as_dict(self) -> dict[str, Any]:
         """Plain values with every default filled in. As a YAML file, they are the same workflow."""

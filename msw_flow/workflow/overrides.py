@@ -4,8 +4,9 @@ from pathlib import Path
 from typing import Any
 
 from msw_flow.engine.registry import find_stage
+from msw_flow.engine.stage import Stage
 from msw_flow.errors import ConfigError, suggest
-from msw_flow.parameters import Options
+from msw_flow.parameters import Options, is_path
 from msw_flow.readers.options import ReadOptions
 from msw_flow.workflow.document import Document, Key, parse
 from msw_flow.workflow.model import Execution, Outputs, absolute
@@ -54,23 +55,31 @@ def _locate(name: str, stages: list[dict[str, Any]]) -> Key:
             homes.setdefault(field, {})[section] = (section, field)
     if name not in homes:
         raise ConfigError(f"Unknown key '{name}'. {suggest(name, [*homes, 'inputs'])}")
-    # Beside a stage for each spectrum, one that works on pooled spectra is changed only by its id.
-    pooled = _on_pooled_spectra(stages)
-    keys = [key for part, key in homes[name].items() if part not in pooled] or list(homes[name].values())
+    secondary = _secondary(stages)
+    keys = [key for part, key in homes[name].items() if part not in secondary] or list(homes[name].values())
     if len(keys) > 1:
         raise ConfigError(f"Several parts have it. Write {' or '.join(f'{k}.{name}' for k in homes[name])}.")
     return keys[0]
 
 
-def _on_pooled_spectra(stages: list[dict[str, Any]]) -> list[str]:
-    """The ids of the stages whose named input is a result of the whole batch."""
+def _secondary(stages: list[dict[str, Any]]) -> list[str]:
+    """The ids of the stages that yield a bare key to any other stage that has it.
+
+    They are those on pooled spectra, and `mass_list`, which takes over what `deisotope` has found.
+    """
     reducing = [entry["id"] for entry in stages if find_stage(entry["stage"]).reduction]
-    pooled = []
+    ids = []
     for entry in stages:
-        source = entry.get("input")
-        if (source.get("spectra") if isinstance(source, dict) else source) in reducing:
-            pooled.append(entry["id"])
-    return pooled
+        given = entry.get("input")
+        source = given.get("spectra") if isinstance(given, dict) else given
+        if source in reducing or entry["stage"] == "mass_list":
+            ids.append(entry["id"])
+    return ids
+
+
+def path_parameters(stage: Stage) -> set[str]:
+    fields = (item for options in stage.variants.values() for item in options.model_fields.items())
+    return {name for name, field in fields if is_path(field)}
 
 
 def apply_setting(document: Document, name: str, value: Any, place: str) -> None:
@@ -81,6 +90,9 @@ def apply_setting(document: Document, name: str, value: Any, place: str) -> None
         raise ConfigError(f"{place}: {error}") from None
     if key in _PATHS or (key[-1] == "preset" and Path(str(value)).is_file()):
         value = _from_here(value)
+    elif key[0] == "stages" and isinstance(value, str):
+        stage = find_stage(document.value["stages"][key[1]]["stage"])
+        value = _from_here(value) if key[-1] in path_parameters(stage) else value
     holder = document.value
     for part in key[:-1]:
         if key[0] == "inputs" and not isinstance(holder.get(part), dict):

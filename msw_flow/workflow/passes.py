@@ -1,77 +1,64 @@
 """Taking all chunks through the passes of a plan, leaving out those that are done."""
 
+from collections.abc import Callable, Iterable
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from msw_flow.errors import InputError
+from msw_flow.reopening import paths_of
+from msw_flow.workflow.chunk import Chunk, Job
 from msw_flow.workflow.folder import Workspace
-from msw_flow.workflow.plan import Plan
+from msw_flow.workflow.inputs import nothing_worked
+from msw_flow.workflow.preparation import Batch
+from msw_flow.workflow.progress import Progress
 from msw_flow.workflow.schedulers import Scheduler
-from msw_flow.workflow.tasks import Job, Receipt, finish_pass, run_chunk
-
-
-class Progress:
-    """Hears how a run goes. This one keeps quiet."""
-
-    def begin(self, title: str, total: int) -> None:
-        """A phase with `total` things to do starts."""
-
-    def advance(self, count: int) -> None:
-        """So many more are done."""
-
-    def say(self, message: str) -> None:
-        """Something that the user should know now."""
-
-    @staticmethod
-    def prepare_worker() -> None:
-        """Runs first in each process that the run starts."""
-
-
-def nothing_worked(messages: list[str]) -> InputError:
-    more = [f"... and {len(messages) - 5} more."] if len(messages) > 5 else []
-    return InputError("\n".join([*messages[:5], *more, "No spectrum could be used, so nothing was written."]))
+from msw_flow.workflow.tasks import Receipt, finish_pass, run_chunk
 
 
 class Passes:
     """Runs each pass in turn, and keeps what the chunks' receipts say."""
 
     def __init__(
-        self, plan: Plan, space: Workspace, catalog: Any, bounds: list[int], progress: Progress
+        self, batch: Batch, space: Workspace, bounds: list[int], megabytes: float, progress: Progress
     ) -> None:
-        width = int(catalog.lengths.max()) if plan.saves_arrays else None
-        self.job = Job(plan, space, len(catalog), bounds[1], width)
-        self.catalog, self.bounds, self.progress = catalog, bounds, progress
-        self.failed: dict[int, str] = {}
-        self.peaks: dict[int, int] = {}
-        self.written: list[list[int]] = []
+        width = int(batch.catalog.lengths.max()) if batch.plan.saves_arrays else None
+        self.job = Job(batch.plan, space, len(batch.catalog), bounds[1], width, megabytes)
+        self.batch = batch
+        self.bounds = bounds
+        self.progress = progress
+        self.failed: dict[int, str] = {}  # Messages by the spectrum's number.
+        self.peaks: dict[int, int] = {}  # Counts by the spectrum's number.
+        self.written: list[list[int]] = []  # For each pass, the chunks that have parts.
         self.reused = 0
 
     def run(self, scheduler: Scheduler) -> None:
-        count = max(self.job.plan.passes.values()) + 1
+        plan, catalog = self.batch.plan, self.batch.catalog
+        count = max(plan.passes.values()) + 1
         for number in range(count):
-            self.progress.begin(
-                "Processing" if count == 1 else f"Pass {number + 1} of {count}", len(self.catalog)
-            )
+            self.progress.begin("Processing" if count == 1 else f"Pass {number + 1} of {count}", len(catalog))
             self.written.append([])
             self._chunks(number, scheduler)
             if not self.written[-1]:
-                faults = [fault.message for fault in self.catalog.failures]
+                faults = [fault.message for fault in catalog.failures]
                 raise nothing_worked(faults + [self.failed[k] for k in sorted(self.failed)])
             self.written[-1].sort()
-            if self.job.plan.targets(number, whole=True):
-                scheduler([partial(finish_pass, self.job, number, self.written)], lambda *_: None)
+            if plan.targets(number, whole=True):
+                task = partial(finish_pass, self.job, number, self.written)
+                scheduler(plan.task_name(number, whole=True), [task], lambda *_: None)
 
-    def tasks(self, number: int, chunks: list[int]) -> list[Any]:
+    def tasks(self, number: int, chunks: Iterable[int]) -> list[Callable[[], Receipt]]:
         """A task for each of these chunks, without the spectra that have failed."""
-        alive = np.ones(len(self.catalog), bool)
+        alive = np.ones(len(self.batch.catalog), bool)
         alive[list(self.failed)] = False
-        rows = (self.bounds[k] + np.flatnonzero(alive[self.bounds[k] : self.bounds[k + 1]]) for k in chunks)
-        return [
-            partial(run_chunk, self.job, number, k, self.catalog[own], own)
-            for k, own in zip(chunks, rows, strict=True)
-        ]
+        return [partial(run_chunk, self.job, number, self._chunk(index, alive)) for index in chunks]
+
+    def _chunk(self, index: int, alive: np.ndarray) -> Chunk:
+        start, stop = self.bounds[index : index + 2]
+        numbers = start + np.flatnonzero(alive[start:stop])
+        catalog, stamps = self.batch.catalog[numbers], self.batch.stamps
+        own_stamps = {path: stamps[path] for path in paths_of(catalog.sources) if path in stamps}
+        surveys = {name: table.iloc[start:stop] for name, table in self.batch.surveys.items()}
+        return Chunk(index, numbers, catalog, own_stamps, surveys)
 
     def _chunks(self, number: int, scheduler: Scheduler) -> None:
         receipts = [Receipt.read(self.job, number, chunk) for chunk in range(len(self.bounds) - 1)]
@@ -80,7 +67,8 @@ class Passes:
             if receipt:
                 self.reused += 1
                 self._note(chunk, receipt)
-        scheduler(self.tasks(number, missing), lambda k, receipt: self._note(missing[k], receipt))
+        name = self.batch.plan.task_name(number, whole=False)
+        scheduler(name, self.tasks(number, missing), lambda k, receipt: self._note(missing[k], receipt))
 
     def _note(self, chunk: int, receipt: Receipt) -> None:
         self.failed |= receipt.failed

@@ -3,6 +3,7 @@
 import json
 import platform
 import time
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from datetime import UTC, datetime
@@ -12,24 +13,24 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from msw_flow.errors import ConfigError, InputError, RunError
+from msw_flow.errors import ConfigError, InputError, MswFlowWarning, RunError
+from msw_flow.readers.sources import Source
+from msw_flow.reopening import paths_of
 from msw_flow.results import Run, open_run
 from msw_flow.support.files import write_json
 from msw_flow.support.run_format import FORMAT, RECORD, REPORT
-from msw_flow.workflow.assembly import (
-    assemble,
-    check_exports,
-    file_names,
-    listed_results,
-    status_table,
-)
+from msw_flow.support.stamps import Stamp, was_rewritten
+from msw_flow.workflow.assembly import assemble, status_table
 from msw_flow.workflow.folder import RunFolder
-from msw_flow.workflow.inputs import find_sources, list_spectra
+from msw_flow.workflow.inputs import AnyCatalog, find_sources
 from msw_flow.workflow.loading import load_workflow
 from msw_flow.workflow.model import Workflow, absolute
-from msw_flow.workflow.passes import Passes, Progress
+from msw_flow.workflow.outputs import file_names, listed_results
+from msw_flow.workflow.passes import Passes
 from msw_flow.workflow.plan import make_plan
-from msw_flow.workflow.schedulers import open_scheduler
+from msw_flow.workflow.preparation import Batch, prepare
+from msw_flow.workflow.progress import Progress
+from msw_flow.workflow.schedulers import in_turn, open_scheduler, stop_if_starting_worker
 
 _PACKAGES = (
     "msw-flow",
@@ -69,32 +70,75 @@ def run_workflow(
     overwrite
         Replace the results that are there, once the new ones are complete.
 
-    Inputs that fail do not raise, unless all do. They are listed in the result's `status`.
+    Returns
+    -------
+    The finished run. Inputs that fail do not raise, unless all do. They are listed in its `status`.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     run = run_workflow("two-detectors", folder, settings={"strict.snr_threshold": 8})
+    ...     print(run.status["status"].unique().tolist())
+    ['ok']
     """
     return execute(load_workflow(workflow, settings or {}), output, resume, overwrite, Progress())
+
+
+def _folder(place: str | PathLike[str]) -> RunFolder:
+    return RunFolder(Path(absolute(str(place), Path.cwd())))
+
+
+def _read_files(workflow: Workflow, sources: list[Source]) -> list[str | None]:
+    return [*paths_of(sources), workflow.read.sample_sheet]
+
+
+def check(workflow: Workflow, output: str | PathLike[str] | None) -> Batch:
+    """Refuse what a run would refuse before its first pass. Nothing is written.
+
+    Results that are in the way get only a warning, as the run's own flags decide about them.
+    """
+    plan = make_plan(workflow)
+    names = file_names(workflow, plan)
+    sources = find_sources(workflow)
+    if place := output or workflow.outputs.folder:
+        folder = _folder(place)
+        folder.check_writable()
+        folder.check_inputs(names, _read_files(workflow, sources))
+        try:
+            folder.check_free(names, resume=False, overwrite=False)
+        except ConfigError as error:
+            warnings.warn(str(error), MswFlowWarning, stacklevel=2)
+    return prepare(workflow, plan, sources, in_turn, Progress())
 
 
 def execute(
     workflow: Workflow, output: str | PathLike[str] | None, resume: bool, overwrite: bool, progress: Progress
 ) -> Run:
+    stop_if_starting_worker()
     if not (place := output or workflow.outputs.folder):
         raise ConfigError("No output folder is named. Give one with -o, or as outputs.folder.")
-    folder, plan = RunFolder(Path(absolute(str(place), Path.cwd()))), make_plan(workflow)
-    clock, names, sources = _Clock(), file_names(workflow, plan), find_sources(workflow)
+    clock = _Clock()
+    folder = _folder(place)
+    plan = make_plan(workflow)
+    names = file_names(workflow, plan)
+    sources = find_sources(workflow)
     with folder.locked(), _explained(folder):
         resume = resume and (folder.is_unfinished or not overwrite)
         folder.check_free(names, resume, overwrite)
-        folder.check_inputs(names, [*(source.file.path for source in sources), workflow.read.sample_sheet])
-        with open_scheduler(workflow.execution, progress.prepare_worker, progress.say) as scheduler:
-            catalog = list_spectra(workflow, sources, scheduler, progress)
-            check_exports(workflow, catalog)
-            fingerprint = _fingerprint(workflow, catalog)
-            if resume and folder.is_finished(fingerprint, names):
+        folder.check_inputs(names, _read_files(workflow, sources))
+        if overwrite:
+            folder.check_not_held(names)
+        with open_scheduler(workflow.execution, progress) as scheduler:
+            batch = prepare(workflow, plan, sources, scheduler, progress)
+            fingerprint = _fingerprint(workflow, batch.catalog)
+            if resume and folder.is_finished(fingerprint, [name for name in names if name == REPORT]):
                 return open_run(folder.path)
-            bounds = plan.chunk_bounds(catalog.lengths, workflow.execution.chunk_memory)
+            megabytes = workflow.execution.chunk_memory
+            bounds = batch.plan.chunk_bounds(batch.catalog.lengths, megabytes)
             space, bounds = folder.begin(fingerprint, bounds, list(plan.passes), resume)
             clock.lap("listing")
-            passes = Passes(plan, space, catalog, bounds, progress)
+            passes = Passes(batch, space, bounds, megabytes, progress)
             try:
                 passes.run(scheduler)
             except (ConfigError, InputError):
@@ -123,7 +167,8 @@ def _explained(folder: RunFolder) -> Iterator[None]:
 
 class _Clock:
     def __init__(self) -> None:
-        self.started, self.last = datetime.now(UTC), time.perf_counter()
+        self.started = datetime.now(UTC)
+        self.last = time.perf_counter()
         self.seconds: dict[str, float] = {}
 
     def lap(self, name: str) -> None:
@@ -131,7 +176,7 @@ class _Clock:
         self.seconds[name] = round(self.last - before, 3)
 
 
-def _fingerprint(workflow: Workflow, catalog: Any) -> dict[str, str]:
+def _fingerprint(workflow: Workflow, catalog: AnyCatalog) -> dict[str, str]:
     """All that the results depend on. How the work is spread may change between attempts."""
     plain = workflow.as_dict()
     outputs = {key: value for key, value in plain["outputs"].items() if key not in ("folder", "report")}
@@ -140,10 +185,38 @@ def _fingerprint(workflow: Workflow, catalog: Any) -> dict[str, str]:
     return {"inputs": catalog.fingerprint(), "parameters": digest, "version": version("msw-flow")}
 
 
+def _warn_of_changes(stamps: dict[str, Stamp]) -> None:
+    """A file that changes after its last reading spoils no result, but is not what the results are of."""
+
+    def has_changed(path: str) -> bool:
+        try:
+            return was_rewritten(path, stamps[path], stores=True)
+        except OSError:
+            return True
+
+    if changed := list(filter(has_changed, stamps)):
+        others = f" and {len(changed) - 1:,} more inputs" if len(changed) > 1 else ""
+        message = (
+            f"{changed[0]}{others} changed during the run. For results of the present content, run again."
+        )
+        warnings.warn(message, MswFlowWarning, stacklevel=5)
+
+
 def _conclude(workflow: Workflow, passes: Passes, fingerprint: dict[str, str], clock: _Clock) -> None:
-    job, catalog = passes.job, passes.catalog
+    job, catalog = passes.job, passes.batch.catalog
     status = status_table(catalog, passes.failed, passes.peaks)
-    assemble(workflow, job, catalog, status, passes.written)
+    assemble(workflow, passes, status)
+    _warn_of_changes(passes.batch.stamps)
+    results = listed_results(workflow, job.plan)
+    # Only now is it known whether a matrix says more of its cells than their values.
+    unwritten = {
+        name
+        for result in results.values()
+        for name in result["files"]
+        if not (job.space.results / name).exists()
+    }
+    for result in results.values():
+        result["files"] = [name for name in result["files"] if name not in unwritten]
     clock.lap("writing")
     record = {
         "format": FORMAT,
@@ -163,8 +236,9 @@ def _conclude(workflow: Workflow, passes: Passes, fingerprint: dict[str, str], c
         "left_out": dict(catalog.left_out),
         "notes": [note for note in [catalog.left_out_note()] if note],
         "timings": {"started": clock.started.isoformat(timespec="seconds"), "seconds": clock.seconds},
-        "results": listed_results(workflow, job.plan),
-        "files": file_names(workflow, job.plan),
+        "results": results,
+        "files": [name for name in file_names(workflow, job.plan) if name not in unwritten],
+        "stamps": passes.batch.stamps,
     }
     write_json(job.space.results / RECORD, record)
     if workflow.outputs.report:

@@ -1,48 +1,58 @@
 """Tables on disk: a part for each chunk, and the files that a run makes of the parts."""
 
+import json
 import os
 import shutil
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from msw_flow.engine.rows import table
 from msw_flow.support.files import atomic, remove
 from msw_flow.support.safe_csv import write_csv
 
 _ONE_FILE_BYTES = 32 << 20  # Larger tables stay a folder of parts, which needs no second writing.
 
 
+def arrow_table(frame: pd.DataFrame) -> pa.Table:
+    """With the frame's attributes where `pandas.read_parquet` looks for them."""
+    data = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
+    if not frame.attrs:
+        return data
+    return data.replace_schema_metadata(
+        data.schema.metadata | {b"PANDAS_ATTRS": json.dumps(frame.attrs, default=str)}
+    )
+
+
+def parquet_options(schema: pa.Schema) -> dict[str, Any]:
+    """Measured numbers hardly repeat, so a dictionary of them only takes time and room."""
+    return {"use_dictionary": [field.name for field in schema if not pa.types.is_floating(field.type)]}
+
+
 def write_table(frame: pd.DataFrame, stem: Path, csv: bool, durable: bool = True) -> None:
     """Write `stem`.parquet, and `stem`.csv if asked. A part's CSV is copied, so need not be `durable`."""
-    data = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
+    data = arrow_table(frame)
     with atomic(stem.with_suffix(".parquet")) as temporary:
-        text = [field.name for field in data.schema if not pa.types.is_floating(field.type)]
-        pq.write_table(data, temporary, use_dictionary=text)
+        pq.write_table(data, temporary, **parquet_options(data.schema))
     if csv:
         with atomic(stem.with_suffix(".csv"), durable) as temporary:
             write_csv(data, temporary)
 
 
 def read_table(stem: Path) -> pd.DataFrame:
-    return pq.ParquetFile(stem.with_suffix(".parquet")).read(use_threads=False).to_pandas(use_threads=False)
+    return _read(stem.with_suffix(".parquet")).to_pandas(use_threads=False)
+
+
+def _read(path: Path) -> pa.Table:
+    with pq.ParquetFile(path) as file:  # Windows cannot delete a file that is still open.
+        return file.read(use_threads=False)
 
 
 def read_parts(stems: Sequence[Path]) -> Iterator[pd.DataFrame]:
     return map(read_table, stems)
-
-
-def wide(matrix: Any) -> pd.DataFrame:
-    """A feature matrix with a column for each feature, named by its m/z."""
-    mz = matrix["mz"].values
-    names = [f"{value:.4f}" for value in mz]
-    names = names if len(set(names)) == len(mz) else [f"{name}_{k}" for k, name in enumerate(names)]
-    return table(matrix, np.arange(len(matrix)), dict(zip(names, matrix.values.T, strict=True)))
 
 
 def join_parquet(stems: Sequence[Path], target: Path) -> None:
@@ -50,9 +60,10 @@ def join_parquet(stems: Sequence[Path], target: Path) -> None:
     remove(target)
     with atomic(target) as temporary:
         if sum(part.stat().st_size for part in parts) <= _ONE_FILE_BYTES:
-            with pq.ParquetWriter(temporary, pq.read_schema(parts[0])) as writer:
+            schema = pq.read_schema(parts[0])
+            with pq.ParquetWriter(temporary, schema, **parquet_options(schema)) as writer:
                 for part in parts:
-                    writer.write_table(pq.ParquetFile(part).read(use_threads=False).cast(writer.schema))
+                    writer.write_table(_read(part).cast(schema))
             return
         temporary.mkdir()
         for part in parts:

@@ -132,7 +132,7 @@ def test_python_uses_the_active_client(plate, tmp_path):
         log = client.run_on_scheduler(
             lambda dask_scheduler: [entry[0] for entry in dask_scheduler.transition_log]
         )
-    assert len({key for key in log if key[0].startswith("msw-flow")}) >= run.info["counts"]["chunks"] == 4
+    assert len({key for key in log if key[0].startswith("detect_peaks-")}) >= run.info["counts"]["chunks"] == 4
 
 
 def test_an_unreachable_scheduler(cli, plate):
