@@ -25,8 +25,9 @@ def _sources(file: Path) -> frozenset[Path]:
     for module, names in _IMPORT.findall(file.read_text("utf-8")):
         place = _KERNELS.joinpath(*module.split("."))
         for stem in (place, *(place / name for name in re.findall(r"\w+", names))):
-            if stem.with_suffix(".py").is_file():
-                found |= _sources(stem.with_suffix(".py"))
+            for source in (stem.with_suffix(".py"), stem / "__init__.py"):
+                if source.is_file() and source != file:
+                    found |= _sources(source)
     return frozenset(found)
 
 

@@ -15,8 +15,13 @@ Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
 _compile: Any = njit
-# numba compiles a kernel anew for each literal argument. Wrapping the literal in this prevents it.
+# numba compiles a kernel anew for each literal argument. Wrapping the literal in these prevents it.
 integer: Any = np.int64
+flag: Any = np.bool_
+
+# There is no fastmath, because reordered sums would let results differ between machines. Nothing calls
+# a kernel through a C pointer, and leaving out that wrapper shortens compilation.
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -24,17 +29,21 @@ F = TypeVar("F", bound=Callable[..., Any])
 def kernel(function: F) -> F:
     """Compile on first use, without the GIL, and cache on disk where that is possible.
 
-    Kernels are serial: numba's own threads are not safe to start from Dask's. There is no
-    fastmath either, because reordered sums would let results differ between machines.
+    Kernels are serial: numba's own threads are not safe to start from Dask's.
     """
-    compiled = _compile(nogil=True, error_model="numpy")(function)
+    compiled = _compile(nogil=True, **_OPTIONS)(function)
     keep_on_disk(compiled)
     return cast(F, compiled)
 
 
+def inner(function: F) -> F:
+    """Compile a function that only kernels call. Python cannot, and so it compiles faster."""
+    return cast(F, _compile(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
 def inline(function: F) -> F:
     """Compile a small helper that only kernels call, for LLVM to fold into their loops."""
-    return cast(F, _compile(error_model="numpy", forceinline=True, no_cpython_wrapper=True)(function))
+    return cast(F, _compile(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
 def before_compiling(callback: Callable[[bool], None]) -> None:

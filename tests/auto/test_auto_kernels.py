@@ -5,31 +5,45 @@ import pytest
 from scipy.ndimage import convolve1d
 
 from msw_flow.kernels.auto.baseline import subtract_baseline
-from msw_flow.kernels.auto.filters import convolve, convolve_at, median, mexican_hat
+from msw_flow.kernels.auto.filters import median, mexican_hat
+from msw_flow.kernels.auto.landmarks import hat_row
+from msw_flow.kernels.auto.trace import follow
+from msw_flow.kernels.jit import kernel
+
+
+@kernel
+def taps(sigma):
+    return mexican_hat(sigma)
+
+
+@kernel
+def middle(values):
+    return median(values, len(values))
 
 
 @pytest.mark.parametrize("length", [9, 100, 1001])
 @pytest.mark.parametrize("sigma", [0.7, 2.0, 11.0])
 def test_filters_equal_scipy(length, sigma):
-    y, weights = np.random.default_rng(0).normal(size=length), mexican_hat(sigma)
-    expected = convolve1d(y, weights, mode="reflect")
-    assert weights.sum() == pytest.approx(0, abs=1e-12)
-    assert np.allclose(convolve(y, weights), expected)
+    y = np.random.default_rng(0).normal(size=length)
+    expected = convolve1d(y, taps(sigma), mode="reflect")
+    assert taps(sigma).sum() == pytest.approx(0, abs=1e-12)
+    assert np.allclose(hat_row(y, sigma), expected)
     for step in (2, 7):
         places = np.arange(1, length, step)
-        convolve_at(y, weights, places, out := np.empty(len(places)))
-        assert np.allclose(out, expected[places])
+        values, power = follow(y, places, 1, np.full(len(places), sigma), True)
+        assert np.allclose(values, expected[places])
+        assert np.allclose(power, np.sum(taps(sigma) ** 2))
 
 
 def test_the_median_is_the_upper_one():
     rng = np.random.default_rng(0)
     for n in range(1, 200):
         values = rng.integers(0, rng.choice([2, 1000]), n).astype(float)
-        assert median(values.copy()) == np.sort(values)[n // 2]
+        assert middle(values.copy()) == np.sort(values)[n // 2]
 
 
 def test_the_baseline_passes_straight_under_peaks():
     x = np.arange(803.0)
-    peak, clear = 50 * np.exp(-0.5 * ((x - 400) / 2) ** 2), np.abs(np.arange(200) - 100) > 4
-    subtract_baseline(peak + 7 - 0.3 * x, clear, rise := np.empty(len(x)))
-    assert np.allclose(rise, peak, atol=1e-4)
+    peak = 50 * np.exp(-0.5 * ((x - 400) / 2) ** 2)
+    clear = np.abs(np.arange(200) - 100) > 4
+    assert np.allclose(subtract_baseline(peak + 7 - 0.3 * x, clear, False), peak, atol=1e-4)

@@ -33,7 +33,7 @@ def test_rejected_rows_are_added_and_say_why():
     crowded = simulate_spectra(2, "crowded")
     usual, every = (crowded.msw.detect_peaks(shape=False, keep_rejected=keep) for keep in (False, True))
     assert_frame_equal(every[every.accepted][usual.columns].reset_index(drop=True), usual)
-    assert every.accepted.equals(every.passes_snr & every.passes_separation)
+    assert every.accepted.equals(every.filter(like="passes_").all(axis=1))
     assert every.snr[~every.passes_snr].max() < usual.snr.min() * 1.01
     assert not every.passes_separation.all()
 

@@ -46,10 +46,19 @@ def test_noise_does_not_inflate_the_area_of_narrow_peaks():
     assert measured(y, centres, 2.4, X)["area"].mean() == pytest.approx(50 * np.sqrt(2 * np.pi), rel=0.025)
 
 
-def test_ripples_share_the_shape_of_the_peak_they_ride_on():
+def test_ripples_leave_their_host_whole_and_count_no_area_twice():
     y = 100 * PROFILES["wide"] + np.random.default_rng(0).normal(size=len(X))
-    shape = measured(y, [1485, 1501, 1530], [8, 70, 6], X)
-    assert shape["area"] == pytest.approx([100 * PROFILES["wide"].sum()] * 3, rel=0.03)
+    shape = measured(y, [1485, 1501, 1501, 1530], [8, 70, 70, 6], X)
+    assert shape["area"][1] == pytest.approx(100 * PROFILES["wide"].sum(), rel=0.03)
+    assert shape["area"].sum() == pytest.approx(100 * PROFILES["wide"].sum(), rel=0.03)
+    assert shape["centroid"] == pytest.approx([1485, 1500, 1500, 1530], abs=6)
+
+
+def test_the_bounds_of_neighbours_do_not_overlap():
+    rng = np.random.default_rng(0)
+    index = np.sort(rng.choice(len(X), 200, replace=False))
+    shape = measured(rng.normal(size=len(X)).cumsum(), index, 10, X)
+    assert (shape["mz_right"][:-1] <= shape["mz_left"][1:]).all()
 
 
 def test_a_tall_narrow_peak_on_a_wide_one_keeps_its_own_shape():

@@ -2,90 +2,105 @@
 
 import numpy as np
 
-from msw_flow.kernels.jit import Floats, Ints, inline, integer, kernel
+from msw_flow.kernels.jit import Floats, Ints, inline, inner, integer
 from msw_flow.kernels.simd import LANES, load, splat, store
 
 FWHM_PER_SIGMA = float(np.sqrt(8 * np.log(2)))
-_SUPPORT = 4.0  # Half the length of a filter, in standard deviations.
+_SUPPORT = 4.0  # Half the length of a filter, in standard deviations. Derived: it leaves out 0.006%.
+# Filtering all samples is faster than picking one in this many. Tuned for speed; results are the same.
+_DENSE = 3
 
 
-@kernel
+@inner
 def gaussian(sigma: float) -> Floats:
     """The taps of a Gaussian that sums to one."""
     reach = int(_SUPPORT * sigma + 0.5)
-    out, total = np.empty(2 * reach + 1), -1.0
-    value, ratio, decay = 1.0, np.exp(-0.5 / sigma**2), np.exp(-1 / sigma**2)
+    taps = np.empty(2 * reach + 1)
+    total = -1.0  # The loop counts the middle tap twice.
+    # Each tap is the one before times a ratio, which itself falls by a constant factor.
+    value = 1.0
+    ratio = np.exp(-0.5 / (sigma * sigma))
+    decay = ratio * ratio
     for x in range(reach + 1):
-        out[reach - x] = out[reach + x] = value
-        total, value, ratio = total + 2 * value, value * ratio, ratio * decay
-    for i in range(len(out)):
-        out[i] /= total
-    return out
+        taps[reach - x] = value
+        taps[reach + x] = value
+        total += 2 * value
+        value *= ratio
+        ratio *= decay
+    for i in range(len(taps)):
+        taps[i] /= total
+    return taps
 
 
-@kernel
+@inner
 def mexican_hat(sigma: float) -> Floats:
     """The taps of `-sigma**2` times the second derivative of that Gaussian. They sum to zero."""
-    out, moment = gaussian(sigma), 0.0
-    for i in range(len(out)):
-        moment += out[i] * (i - len(out) // 2) ** 2
-    for i in range(len(out)):
-        out[i] *= (moment - (i - len(out) // 2) ** 2) / sigma**2
-    return out
+    taps = gaussian(sigma)
+    middle = len(taps) // 2
+    variance = 0.0
+    for i in range(len(taps)):
+        variance += taps[i] * ((i - middle) * (i - middle))
+    for i in range(len(taps)):
+        taps[i] *= (variance - (i - middle) * (i - middle)) / (sigma * sigma)
+    return taps
 
 
-@inline
+@inner
 def _mirrored(y: Floats, first: int, weights: Floats) -> float:
-    total, n = 0.0, len(y)
+    """One output whose taps start at sample `first`, with `y` mirrored where they pass its ends."""
+    total = 0.0
     for k in range(len(weights)):
         i = first + k
-        while not 0 <= i < n:
-            i = -1 - i if i < 0 else 2 * n - 1 - i
+        while not 0 <= i < len(y):
+            i = -1 - i if i < 0 else 2 * len(y) - 1 - i
         total += weights[k] * y[i]
     return total
 
 
-@kernel
-def _convolve_into(y: Floats, weights: Floats, first: int, out: Floats) -> None:
-    n, reach, i = len(y), len(weights) // 2, 0
-    while i < len(out):
+@inner
+def _convolve_span(y: Floats, weights: Floats, first: int, count: int) -> Floats:
+    """The outputs at `count` samples from `first` on, two vectors of them at a time."""
+    out = np.empty(count)
+    reach = len(weights) // 2
+    i = 0
+    while i < count:
         start = first + i - reach
-        if start < 0 or start + len(weights) + 2 * LANES > n or i + 2 * LANES > len(out):
+        if start < 0 or start + len(weights) + 2 * LANES > len(y) or i + 2 * LANES > count:
             out[i] = _mirrored(y, start, weights)
             i += 1
             continue
-        a = b = splat(0.0)
+        lower = upper = splat(0.0)
         for k in range(len(weights)):
             weight = splat(weights[k])
-            a, b = a + weight * load(y, start + k), b + weight * load(y, start + k + LANES)
-        store(out, i, a)
-        store(out, i + LANES, b)
+            lower = lower + weight * load(y, start + k)
+            upper = upper + weight * load(y, start + k + LANES)
+        store(out, i, lower)
+        store(out, i + LANES, upper)
         i += 2 * LANES
-
-
-@kernel
-def convolve(y: Floats, weights: Floats) -> Floats:
-    """Apply a symmetric filter at every sample, mirroring `y` at its ends."""
-    out = np.empty(len(y))
-    _convolve_into(y, weights, integer(0), out)
     return out
 
 
-@kernel
+@inline
+def convolve(y: Floats, weights: Floats) -> Floats:
+    """Apply a symmetric filter at every sample, mirroring `y` at its ends."""
+    return _convolve_span(y, weights, integer(0), len(y))
+
+
+@inner
 def convolve_at(y: Floats, weights: Floats, places: Ints, out: Floats) -> None:
     """Apply a symmetric filter at ascending `places` alone."""
     span = places[-1] - places[0] + 1
-    if span < 3 * len(places):  # Filtering all samples is faster than picking.
-        dense = np.empty(span)
-        _convolve_into(y, weights, places[0], dense)
+    if span < _DENSE * len(places):
+        dense = _convolve_span(y, weights, places[0], span)
         for j in range(len(places)):
             out[j] = dense[places[j] - places[0]]
         return
-    reach, padded, part = len(weights) // 2, np.zeros(-(-len(weights) // LANES) * LANES), np.empty(LANES)
-    for k in range(len(weights)):
-        padded[k] = weights[k]
+    padded = np.empty(-(-len(weights) // LANES) * LANES)
+    for k in range(len(padded)):
+        padded[k] = weights[k] if k < len(weights) else 0.0
+    part = np.empty(LANES)
     for j in range(len(places)):
-        start = places[j] - reach
+        start = places[j] - len(weights) // 2
         if start < 0 or start + len(padded) > len(y):
             out[j] = _mirrored(y, start, weights)
             continue
@@ -96,16 +111,24 @@ def convolve_at(y: Floats, weights: Floats, places: Ints, out: Floats) -> None:
         out[j] = (part[0] + part[1] + (part[2] + part[3])) + (part[4] + part[5] + (part[6] + part[7]))
 
 
-@kernel
-def median(values: Floats) -> float:
-    """The upper median. Reorders `values`; the partition has no branches, as they would be mispredicted."""
-    low, high, rank = 0, len(values), len(values) // 2
+@inner
+def median(values: Floats, count: int) -> float:
+    """The upper median of the first `count` values, which it reorders.
+
+    It is a quickselect whose partition has no branches, as they would be mispredicted.
+    """
+    rank = count // 2
+    low = 0
+    high = count
     while True:
-        pivot, below, equal = values[(low + high) // 2], low, 0
+        pivot = values[(low + high) // 2]
+        below = low
+        equal = 0
         for i in range(low, high):
             value = values[i]
             values[i], values[below] = values[below], value
-            below, equal = below + (value < pivot), equal + (value == pivot)
+            below += value < pivot
+            equal += value == pivot
         if rank < below:
             high = below
         elif rank < below + equal or equal == 0:
@@ -116,3 +139,12 @@ def median(values: Floats) -> float:
                 value = values[i]
                 values[i], values[low] = values[low], value
                 low += value == pivot
+
+
+@inner
+def median_of(values: Floats, first: int, end: int) -> float:
+    """The upper median of `values[first:end]`, which stay as they are."""
+    work = np.empty(end - first)
+    for i in range(end - first):
+        work[i] = values[first + i]
+    return median(work, end - first)

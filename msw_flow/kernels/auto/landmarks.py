@@ -4,22 +4,43 @@ Rows hold the Mexican hat transform at scales 1, 2, 4, ..., normalised so that a
 coefficient is largest at 1.41 sigma. From scale 4 on, each has half the samples of the last.
 """
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from msw_flow.kernels.auto.filters import FWHM_PER_SIGMA, convolve, gaussian, median, mexican_hat
 from msw_flow.kernels.auto.prepare import FLOOR, Signal
-from msw_flow.kernels.jit import Flags, Floats, inline, integer, kernel
+from msw_flow.kernels.auto.trace import NARROWEST
+from msw_flow.kernels.jit import Flags, Floats, inner, integer, kernel
 
-PLACE, WIDTH, SCORE, HEIGHT = range(4)  # The columns of a table of landmarks.
-CLEAR = 5.5  # Noise does not reach this z-score at any scale.
-NARROWEST = 1.8  # FWHM in samples.
-_DOUBTFUL = 3.5
-_BLOCK = 384  # Coefficients to one estimate of a row's noise; every third is used.
+LANDMARK = np.dtype([("place", float), ("width", float), ("score", float), ("height", float)])
+Landmarks = Annotated[NDArray[np.void], LANDMARK]
+
+CLEAR = 5.5  # Derived: noise does not reach this score at any scale of a usual spectrum.
+_GAIN = 0.385  # Derived: a Gaussian's largest coefficient, over its height.
+_ENERGY = 0.21  # Derived: that of the hat at scale 1.
+_MAD = 1.4826  # Derived: a normal's standard deviation over its median size.
+_RATIOS = (0.55, 3.0)  # Derived: a Gaussian's coefficient changes by 0.5 to 4 when the scale doubles.
+
+# Tuned on simulations.
+_DOUBTFUL = 3.5  # The lowest score that is listed.
+_BLOCK = 384  # Coefficients to one estimate of a row's noise.
+_STRIDE = 3  # One in this many is used, as neighbours are alike.
+_FEWEST_VALUES = 8
+_OUTLIER = 3.5  # Coefficients of more standard deviations are no noise.
+_FEWEST_VALLEYS = 13
+_VALLEY_NOISE = 2.0  # The noise is at most this many times the scatter of the valleys.
 _CLAIM = 0.7  # A narrow landmark this high, relative to a wide one around it, takes its place.
-_GAIN = 0.385  # A Gaussian's largest coefficient, over its height.
-_ENERGY = 0.21  # Of the hat at scale 1.
+_CLAIM_STEP = 4  # Samples that share one entry in the list of claims.
+_FALL_REACH = 1.5  # How many widths away the signal must have fallen.
+_LEVEL_PROBES = 31  # Samples whose median is the level of a block.
+
+# Tuned on edge cases.
+_MARGIN = 3  # Coefficients at each end of a row, which mirroring bends.
+_SHORT_ROW = 100  # So short a row is mostly peak. Its noise is at most that of the row before.
+_MEDIUM_ROW = 256  # Up to this length, it is at most `_GROWTH` times that.
+_GROWTH = 1.2
 
 
 class _Octave(NamedTuple):
@@ -31,146 +52,204 @@ class _Octave(NamedTuple):
     smooth: Floats  # The signal that `coarser` was made from, with one value in every `scale` samples.
 
 
-@inline
-def _widest(n: int) -> float:
-    """The FWHM beyond which a hump in `n` samples is background."""
-    return max(n / 16, min(n / 7, 250.0), min(n / 3, 60.0))
+class _HumpRules(NamedTuple):
+    """The wider a hump, the more it must look like a peak to be taken for one."""
+
+    narrow: float  # Up to this width it must fall by half its coefficient on both sides,
+    medium: float  # up to this by all of it,
+    widest: float  # and up to this by half as much again. A wider one is background.
 
 
-@inline
-def _row_noise(row: Floats, live: Flags, step: int, otherwise: float) -> Floats:
-    """The robust standard deviation of each block of a row, if it has enough live samples."""
-    blocks = max(len(row) // _BLOCK, 1)
-    noise, work = np.full(blocks, otherwise), np.empty(_BLOCK)
-    for b in range(blocks):
-        count = 0
-        for i in range(b * len(row) // blocks, (b + 1) * len(row) // blocks, 3):
-            work[count] = abs(row[i])
-            count += live[i * step]
-        if count >= 8:
-            typical, total, kept = 1.4826 * median(work[:count]), 0.0, 0
-            for value in work[:count]:
-                inside = value <= 3.5 * typical
-                total, kept = total + inside * value * value, kept + inside
-            noise[b] = np.sqrt(total / kept)
-    return noise
+def _hump_rules(length: int) -> _HumpRules:
+    """Shares of the spectrum's length, which are more generous for a short one. Tuned on edge cases."""
+    return _HumpRules(
+        narrow=length / 64,
+        medium=max(length / 16, 60.0),
+        widest=max(length / 16, min(length / 7, 250.0), min(length / 3, 60.0)),
+    )
 
 
-@inline
+def landmarks(signal: Signal) -> Landmarks:
+    """The maxima over position and scale, finest scale first. Those below `CLEAR` may be noise."""
+    rules = _hump_rules(len(signal.y))
+    found = np.empty(len(signal.y) // 2, LANDMARK)
+    claimed = np.zeros(len(signal.y) // _CLAIM_STEP + 1)
+    count = 0
+    noise_before = np.inf
+    y = signal.y
+    octave = _Octave(1, 1, y, hat_row(y, 1.0), hat_row(y, 2.0), y)
+    while octave.scale * FWHM_PER_SIGMA / 2 <= rules.widest and len(octave.row) >= _FEWEST_VALUES:
+        spread, noise_before = row_noise(octave, signal.live, noise_before)
+        count = search(signal, octave, spread, rules, claimed, found, count)
+        smooth = halved(octave.smooth)
+        octave = _Octave(
+            2 * octave.scale, octave.scale, octave.row, octave.coarser, hat_row(smooth, 2.0), smooth
+        )
+    return found[:count].copy()
+
+
+@kernel
+def hat_row(y: Floats, sigma: float) -> Floats:
+    return convolve(y, mexican_hat(sigma))
+
+
+@kernel
+def halved(y: Floats) -> Floats:
+    """Every second sample, after smoothing away what those cannot hold."""
+    smooth = convolve(y, gaussian(1.0))
+    count = (len(y) + 1) // 2
+    for i in range(count):
+        smooth[i] = smooth[2 * i]
+    return smooth[:count]
+
+
+@inner
+def _robust_deviation(sizes: Floats, count: int) -> float:
+    most = _OUTLIER * _MAD * median(sizes, count)
+    total = 0.0
+    kept = 0
+    for k in range(count):
+        inside = sizes[k] <= most
+        total += inside * sizes[k] * sizes[k]
+        kept += inside
+    return np.sqrt(total / kept)
+
+
+@inner
 def _valley_scatter(smooth: Floats) -> float:
     """How much one minimum differs from the next: noise, even where peaks follow without a pause."""
-    lows, count, total = np.empty(len(smooth)), 0, 0.0
+    lows = np.empty(len(smooth))
+    count = 0
     for i in range(1, len(smooth) - 1):
         lows[count] = smooth[i]
         count += (smooth[i] <= smooth[i - 1]) & (smooth[i] < smooth[i + 1])
+    total = 0.0
     for k in range(count - 1):
         total += abs(lows[k + 1] - lows[k])
-    return total / (count - 1) if count > 12 else np.inf
+    return total / (count - 1) if count >= _FEWEST_VALLEYS else np.inf
 
 
-@inline
-def _block_noise(octave: _Octave, noise: Floats, b: int) -> float:
-    """A cautious noise for block `b`, from its neighbours' too."""
-    blocks, smooth = len(noise), octave.smooth
-    spread = max((noise[max(b - 1, 0)] + noise[b] + noise[min(b + 1, blocks - 1)]) / 3, noise[b])
-    if octave.scale == 1:
-        return spread
-    return min(
-        spread, 2 * _valley_scatter(smooth[b * len(smooth) // blocks : (b + 1) * len(smooth) // blocks])
-    )
+@kernel
+def row_noise(octave: _Octave, live: Flags, before: float) -> tuple[Floats, float]:
+    """A cautious noise for each block of a row, and the largest that any block showed by itself.
+
+    `before` is that of the row before.
+    """
+    row, smooth = octave.row, octave.smooth
+    blocks = max(len(row) // _BLOCK, 1)
+    own = np.empty(blocks)
+    sizes = np.empty(_BLOCK)
+    for b in range(blocks):
+        count = 0
+        for i in range(b * len(row) // blocks, (b + 1) * len(row) // blocks, _STRIDE):
+            sizes[count] = abs(row[i])
+            count += live[i * octave.step]
+        own[b] = _robust_deviation(sizes, count) if count >= _FEWEST_VALUES else before
+    most = before if len(row) < _SHORT_ROW else _GROWTH * before if len(row) < _MEDIUM_ROW else np.inf
+    spread = np.empty(blocks)
+    largest = 0.0
+    for b in range(blocks):
+        noise = max((own[max(b - 1, 0)] + own[b] + own[min(b + 1, blocks - 1)]) / 3, own[b])
+        if octave.scale > 1:
+            part = smooth[b * len(smooth) // blocks : (b + 1) * len(smooth) // blocks]
+            noise = min(noise, _VALLEY_NOISE * _valley_scatter(part))
+        spread[b] = max(min(noise, most), FLOOR)
+        largest = max(largest, min(own[b], most))
+    return spread, largest
 
 
-@inline
+@inner
 def _variance(scale: float, ratio: float) -> float:
     """The variance of the Gaussian whose coefficient grows by `ratio` when the scale doubles."""
-    q = (min(max(ratio, 0.55), 3.0) / 4) ** (2 / 3)
-    return scale**2 * (4 * q - 1) / (1 - q)
+    q = (min(max(ratio, _RATIOS[0]), _RATIOS[1]) / 4) ** (2 / 3)
+    return scale * scale * (4 * q - 1) / (1 - q)
 
 
-@inline
+@inner
 def _fall(smooth: Floats, at: int, width: float) -> float:
     """How far the signal falls on the side where it falls less. From a step or a bend it does not."""
-    at, reach = min(at, len(smooth) - 1), int(1.5 * width) + 1
     left = right = smooth[at]
-    for i in range(1, reach + 1):
-        left, right = min(left, smooth[max(at - i, 0)]), min(right, smooth[min(at + i, len(smooth) - 1)])
+    for i in range(1, int(_FALL_REACH * width) + 2):
+        left = min(left, smooth[max(at - i, 0)])
+        right = min(right, smooth[min(at + i, len(smooth) - 1)])
     return smooth[at] - max(left, right)
 
 
-@kernel
-def _width(octave: _Octave, i: int, n: int) -> float:
-    """The FWHM of the peak at a maximum of the row. It is 0 if there is none at this scale."""
-    scale, step, finer, row, coarser, smooth = octave
-    value, at = row[i], i * step // scale
-    up = (
-        (coarser[at] + coarser[min((i * step + step) // scale, len(coarser) - 1)]) / 2
-        if scale > 1
-        else coarser[i]
-    )
-    down = 0.0 if scale == 1 else finer[i] if scale == 2 else finer[2 * i]
-    if up > value or down > value:
+@inner
+def _width(octave: _Octave, i: int) -> float:
+    """The width of the peak at a maximum of the row. It is 0 if another scale suits it better."""
+    scale, step, finer, row, coarser, _ = octave
+    if scale == 1:
+        up = coarser[i]
+        down = 0.0
+    else:
+        up = (coarser[i * step // scale] + coarser[min((i + 1) * step // scale, len(coarser) - 1)]) / 2
+        down = finer[i] if scale == 2 else finer[2 * i]
+    if up > row[i] or down > row[i]:
         return 0.0
-    variance = _variance(scale * 1.0, up / value)
+    variance = _variance(scale * 1.0, up / row[i])
     if down > 0:
-        variance = np.sqrt(variance * _variance(scale / 2, value / down))
-    width = max(FWHM_PER_SIGMA * np.sqrt(variance), NARROWEST)
-    # The wider a hump, the more it must look like a peak to be taken for one.
-    needed = 0.5 if width < n / 64 else 1.0 if width < max(n / 16, 60) else 1.5
-    return width if width <= _widest(n) and _fall(smooth, at, width / scale) >= needed * value else 0.0
+        variance = np.sqrt(variance * _variance(scale / 2, row[i] / down))
+    return max(FWHM_PER_SIGMA * np.sqrt(variance), NARROWEST)
+
+
+@inner
+def _level_around(y: Floats, place: int, span: int) -> float:
+    probes = np.empty(_LEVEL_PROBES)
+    first = min(max(place - span // 2, 0), len(y) - span)
+    for k in range(_LEVEL_PROBES):
+        probes[k] = y[first + k * span // _LEVEL_PROBES]
+    return median(probes, integer(_LEVEL_PROBES))
 
 
 @kernel
-def _score(signal: Signal, octave: _Octave, i: int, width: float, spread: float) -> float:
-    """The z-score of a maximum, were all noise counting noise. `spread` is that of its block.
-
-    That noise is greater on a tall peak, whose ripples would otherwise pass for narrow landmarks.
-    """
-    n, levels = len(signal.y), np.empty(31)
-    value, place, span = octave.row[i], i * octave.step, min(_BLOCK * octave.step, n)
-    first, at = min(max(place - span // 2, 0), n - span), min(place // octave.scale, len(octave.smooth) - 1)
-    for k in range(len(levels)):
-        levels[k] = signal.y[first + k * span // len(levels)]
-    level = median(levels)
-    pedestal = max(octave.smooth[at] - _fall(octave.smooth, at, width / octave.scale) - level, 0.0)
-    variance = spread**2 * (1 + pedestal / max(level + signal.offset[place], spread))
-    return value / np.sqrt(variance + _ENERGY * signal.quantum * (value + pedestal) / octave.scale)
-
-
-@kernel
-def landmarks(signal: Signal) -> Floats:
-    """The maxima over position and scale, finest scale first. Those below `CLEAR` may be noise."""
-    y, n, count, usual = signal.y, len(signal.y), 0, np.inf
-    halve, hat = gaussian(1.0), mexican_hat(2.0)
-    found, claimed = np.empty((n // 2, 4)), np.zeros(n // 4 + 1)
-    octave = _Octave(integer(1), integer(1), y, convolve(y, mexican_hat(1.0)), convolve(y, hat), y)
-    while octave.scale * FWHM_PER_SIGMA / 2 <= _widest(n) and len(octave.row) >= 8:
-        scale, step, row, first = octave.scale, octave.step, octave.row, count
-        noise, length = _row_noise(row, signal.live, step, usual), len(row)
-        # A short row is mostly peak, so its noise is bounded by that of the row before.
-        most = usual if length < 100 else 1.2 * usual if length < 256 else np.inf
-        usual = 0.0
-        for b in range(len(noise)):
-            spread = max(min(_block_noise(octave, noise, b), most), FLOOR)
-            usual, ions = max(usual, min(noise[b], most)), _DOUBTFUL**2 * _ENERGY * signal.quantum / scale
-            least = max(_DOUBTFUL * spread, ions, _GAIN * signal.grain)
-            for i in range(max(b * length // len(noise), 3), min((b + 1) * length // len(noise), length - 3)):
-                value, place = row[i], i * step
-                if value <= least or value <= row[i - 1] or value < row[i + 1] or not signal.live[place]:
-                    continue
-                width = _width(octave, i, n)
-                # The envelope of a cluster is a maximum too, but its members came first.
-                for j in range(max(place - scale, 0) // 4, min(place + scale, n) // 4 + 1):
-                    width *= claimed[j] < _CLAIM * value / _GAIN
-                score = _score(signal, octave, i, width, spread) if width else 0.0
-                if score > _DOUBTFUL and count < len(found):
-                    found[count, PLACE], found[count, WIDTH] = place, width
-                    found[count, SCORE], found[count, HEIGHT], count = score, value / _GAIN, count + 1
-        for k in range(first, count):
-            if found[k, SCORE] >= CLEAR:
-                claimed[int(found[k, PLACE]) // 4] = found[k, HEIGHT]
-        smooth = convolve(octave.smooth, halve)
-        for i in range((len(smooth) + 1) // 2):
-            smooth[i] = smooth[2 * i]
-        smooth = smooth[: (len(smooth) + 1) // 2]
-        octave = _Octave(2 * scale, scale, row, octave.coarser, convolve(smooth, hat), smooth)
-    return found[:count].copy()
+def search(
+    signal: Signal,
+    octave: _Octave,
+    spread: Floats,
+    rules: _HumpRules,
+    claimed: Floats,
+    found: Landmarks,
+    count: int,
+) -> int:
+    """Add the landmarks of one row to the `count` that are `found`, and return the new count."""
+    scale, step, _, row, _, smooth = octave
+    length = len(signal.y)
+    first_new = count
+    least_anywhere = max(_DOUBTFUL * _DOUBTFUL * _ENERGY * signal.ion / scale, _GAIN * signal.grain)
+    for b in range(len(spread)):
+        least = max(_DOUBTFUL * spread[b], least_anywhere)
+        low = max(b * len(row) // len(spread), _MARGIN)
+        for i in range(low, min((b + 1) * len(row) // len(spread), len(row) - _MARGIN)):
+            value = row[i]
+            place = i * step
+            if value <= least or value <= row[i - 1] or value < row[i + 1] or not signal.live[place]:
+                continue
+            width = _width(octave, i)
+            # The envelope of a cluster is a maximum too, but its members came first.
+            for j in range(
+                max(place - scale, 0) // _CLAIM_STEP, min(place + scale, length) // _CLAIM_STEP + 1
+            ):
+                width *= claimed[j] < _CLAIM * value / _GAIN
+            if not 0 < width <= rules.widest:
+                continue
+            at = min(place // scale, len(smooth) - 1)
+            fall = _fall(smooth, at, width / scale)
+            if fall < value * (1 + (width >= rules.narrow) + (width >= rules.medium)) / 2:
+                continue
+            # Counting noise is greater on a tall peak, whose ripples would else pass for narrow landmarks.
+            level = _level_around(signal.y, place, min(_BLOCK * step, length))
+            pedestal = max(smooth[at] - fall - level, 0.0)
+            variance = spread[b] * spread[b] * (1 + pedestal / max(level + signal.offset[place], spread[b]))
+            score = value / np.sqrt(variance + _ENERGY * signal.ion * (value + pedestal) / scale)
+            if score > _DOUBTFUL and count < len(found):
+                mark = found[count]
+                mark["place"] = place
+                mark["width"] = width
+                mark["score"] = score
+                mark["height"] = value / _GAIN
+                count += 1
+    for k in range(first_new, count):
+        if found[k]["score"] >= CLEAR:
+            claimed[int(found[k]["place"]) // _CLAIM_STEP] = found[k]["height"]
+    return count

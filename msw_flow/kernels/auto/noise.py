@@ -1,138 +1,182 @@
-"""The noise of a trace, from its free cells: those that are live and hold no peak.
+"""The noise of a trace, from its free cells.
 
-A filter's variance is the product of its power, the roughness and the colour. Roughness is the
-variance of single samples, were the noise white; it is known well within a few hundred samples.
-Colour is what correlation and chemical background add at the width of a peak. It takes a few
-hundred widths to measure, and changes slowly.
+A filter's variance is the product of its power, the roughness and the colour. Roughness is known
+well within a few hundred samples. Colour is what correlation and chemical background add at the
+width of a peak. It takes a few hundred widths to measure, and changes slowly.
 """
+
+import math
 
 import numpy as np
 
-from msw_flow.kernels.auto.filters import median
+from msw_flow.kernels.auto.ions import ANSCOMBE
 from msw_flow.kernels.auto.prepare import FLOOR, Signal
 from msw_flow.kernels.auto.trace import CELL, Row
-from msw_flow.kernels.jit import Flags, Floats, Ints, inline, integer, kernel
+from msw_flow.kernels.jit import Flags, Floats, Ints, flag, inner, integer, kernel
 
-_ROUGH = 300  # Free samples on either side that decide the roughness.
+_CHI2_MEDIAN = 0.455  # Derived: the median of a squared normal.
+_CROSSINGS = 0.265  # Derived: how often smoothed noise rises through its mean, per width (Rice 1945).
+_FEWEST_CROSSINGS = 8.0  # Derived: the formula is for high thresholds, so none lies below about 2.
+_SECOND_DIFFERENCE = 6  # Derived: the variance that it gives white noise.
+
+# Tuned on simulations and the species replicates.
+_ROUGH = 300  # Free samples on either side that decide the roughness,
+_FEWEST_CELLS = 6  # in at least this many cells.
 _COLOUR = 300  # Free cells on either side that decide the colour.
-_CHI2_MEDIAN = 0.455
+_LOCAL_COLOUR = 60  # As many, for a quiet stretch among loud ones.
+_CHANCE_DIP = 1.7  # A mean over so few may be this many times too low.
+_REFRESH = 12  # A long mean hardly changes within this fraction of its reach.
+_PROBES = 1024  # Cells that are enough for a first median.
+_LEAST_FIRST_COLOUR = 0.5
+_OUTLIER = 25.0  # One cell counts with at most this many times the mean.
+_CLIP_ROUNDS = 16
+_CLIPPED_ENOUGH = 1.5
+_SILENT = 0.01  # A stretch with less than this share of the mean roughness says nothing of the colour.
+_LEAST_WEIGHT = 0.1
 
 
-@inline
-def cell_roughness(y: Floats, live: Flags, grid: Ints, cells: int) -> tuple[Floats, Flags]:
+def threshold(widths: float, false_peaks: float) -> float:
+    """The score that smoothed noise tops `false_peaks` times in this many widths."""
+    return math.sqrt(2 * math.log(max(_CROSSINGS * widths / false_peaks, _FEWEST_CROSSINGS)))
+
+
+@kernel
+def cell_roughness(y: Floats, live: Flags, grid: Ints) -> tuple[Floats, Flags]:
     """Each cell's variance by second differences, and whether most of its samples are live."""
-    roughness, alive = np.zeros(cells), np.zeros(cells, np.bool_)
+    cells = len(grid) // CELL
+    roughness = np.zeros(cells)
+    alive = np.zeros(cells, np.bool_)
     for c in range(cells):
-        first, end = max(grid[c * CELL], 1), grid[(c + 1) * CELL] if c + 1 < cells else len(y) - 1
-        total, count = 0.0, 0
+        first = max(grid[c * CELL], 1)
+        end = grid[(c + 1) * CELL] if c + 1 < cells else len(y) - 1
+        total = 0.0
+        count = 0
         before, here = y[first - 1], y[first]
         for i in range(first, end):
             after = y[i + 1]
-            total, count = total + live[i] * (before - 2 * here + after) ** 2, count + live[i]
+            bend = before - 2 * here + after
+            total += live[i] * bend * bend
+            count += live[i]
             before, here = here, after
         if 2 * count > end - first:
-            roughness[c], alive[c] = total / (6 * count), True
+            roughness[c] = total / (_SECOND_DIFFERENCE * count)
+            alive[c] = True
     return roughness, alive
 
 
 @kernel
-def _nearby(values: Floats, free: Flags, reach: int, caution: float, least: float) -> Floats:
-    """The mean of the `reach` nearest free values on each side. A `caution` of 1 takes the larger side."""
-    sums, total, count = np.empty(len(values) + 1), 0.0, 0
+def nearby_mean(values: Floats, free: Flags, reach: int, cautious: bool) -> Floats:
+    """The mean of the `reach` nearest free values on each side or, if `cautious`, on the larger side."""
+    sums = np.empty(len(values) + 1)
+    total = 0.0
+    count = 0
     for c in range(len(values)):
         sums[count] = total
-        total, count = total + (values[c] if free[c] else 0.0), count + free[c]
+        total += values[c] if free[c] else 0.0
+        count += free[c]
     sums[count] = total
-    out, rank, reach = np.empty(len(values)), 0, min(reach, (count + 1) // 2)
-    share, mean, due = 0.5 / max(reach, 1), 0.0, 0
+    reach = min(reach, (count + 1) // 2)
+    out = np.empty(len(values))
+    mean = 0.0
+    rank = due = 0
     for c in range(len(values)):
-        if c == due:  # A long mean hardly changes from one cell to the next.
-            low, high, due = max(rank - reach, 0), min(rank + reach, count), c + 1 + reach // 12
-            left, right = sums[low + reach] - sums[low], sums[high] - sums[high - reach]
-            mean = max((left + right + caution * abs(left - right)) * share, least)
-        out[c], rank = mean, rank + free[c]
+        if c == due:
+            low = max(rank - reach, 0)
+            high = min(rank + reach, count)
+            left = sums[low + reach] - sums[low]
+            right = sums[high] - sums[high - reach]
+            mean = (max(left, right) if cautious else (left + right) / 2) / max(reach, 1)
+            due = c + 1 + reach // _REFRESH
+        out[c] = mean
+        rank += free[c]
     return out
 
 
-@inline
 def roughness_near(signal: Signal, own: Floats, free: Flags) -> Floats:
     """The cells' `own` roughness, averaged over the noisier side of each."""
-    least = max(FLOOR**2, signal.grain**2 / 12)  # The variance of rounding.
-    return _nearby(own, free, max(_ROUGH * len(own) // len(signal.y), 6), 1.0, least)
+    rounding = max(FLOOR**2, signal.grain**2 / 12)
+    reach = max(_ROUGH * len(own) // len(signal.y), _FEWEST_CELLS)
+    return np.maximum(nearby_mean(own, free, reach, True), rounding)
 
 
-@inline
 def first_colour(sharp: Row, roughness: Floats, free: Flags) -> float:
     """One colour for the whole spectrum, by a median, which needs neither baseline nor peaks known."""
-    ratios, count = np.empty(len(free)), 0
-    for c in range(0, len(free), 1 + len(free) // 1024):
-        ratios[count] = sharp.values[c * CELL + c % CELL] ** 2 / (sharp.power[c] * roughness[c])
-        count += free[c]
-    return max(median(ratios[:count]) / _CHI2_MEDIAN, 0.5) if count else 1.0
+    cells = np.arange(0, len(free), 1 + len(free) // _PROBES)
+    cells = cells[free[cells]]
+    if not len(cells):
+        return 1.0
+    ratios = sharp.values[cells * CELL + cells % CELL] ** 2 / (sharp.power[cells] * roughness[cells])
+    ratios.partition(len(ratios) // 2)
+    return max(float(ratios[len(ratios) // 2]) / _CHI2_MEDIAN, _LEAST_FIRST_COLOUR)
 
 
-@kernel
-def _clip_outliers(values: Floats, free: Flags, count: int) -> None:
-    """Bring values down to 25 times the mean of the free ones, so that one artefact cannot set it."""
+@inner
+def _typical(values: Floats, free: Flags, count: int) -> Floats:
+    """A mean over many of the `count` free cells, unless the nearest few are far lower than chance allows.
+
+    Values are first brought down, so that one artefact cannot set it.
+    """
     most = np.inf
-    for _ in range(16):
-        total, largest = 0.0, 0.0
+    for _ in range(_CLIP_ROUNDS):
+        total = largest = 0.0
         for c in range(len(values)):
             values[c] = min(values[c], most) * free[c]
-            total, largest = total + values[c], max(largest, values[c])
-        most = 25 * total / count
-        if largest < 1.5 * most:
+            total += values[c]
+            largest = max(largest, values[c])
+        most = _OUTLIER * total / count
+        if largest < _CLIPPED_ENOUGH * most:
             break
-
-
-@inline
-def _around(values: Floats, free: Flags) -> Floats:
-    """A mean over many cells, unless the nearest few are far lower than chance would make them."""
-    wide = _nearby(values, free, integer(_COLOUR), 0.0, 0.0)
-    near = _nearby(values, free, _COLOUR // 5, 0.0, 0.0)
+    wide = nearby_mean(values, free, integer(_COLOUR), flag(False))
+    near = nearby_mean(values, free, integer(_LOCAL_COLOUR), flag(False))
     for c in range(len(wide)):
-        wide[c] = min(wide[c], 1.7 * near[c])
+        wide[c] = min(wide[c], _CHANCE_DIP * near[c])
     return wide
 
 
-@inline
+@kernel
 def colours(sharp: Row, rise: Row, roughness: Floats, free: Flags) -> tuple[Floats, Floats]:
-    """The variances of both rows near each cell, over what white noise of that roughness would give.
+    """The colours of the sharp hat and of the rise near each cell.
 
-    Only negative values of `rise` count: peaks too weak to be set aside do not reach them.
+    Only negative values of the rise count: peaks too weak to be set aside do not reach them.
     """
-    cells, total, count = len(free), 0.0, 0
+    cells = len(free)
+    total = 0.0
+    count = 0
     for c in range(cells):
-        total, count = total + free[c] * roughness[c], count + free[c]
-    fast, slow, weights, quiet = np.empty(cells), np.empty(cells), np.empty(cells), 0.01 * total / count
+        total += free[c] * roughness[c]
+        count += free[c]
+    silent = _SILENT * total / count
+    fast = np.empty(cells)
+    slow = np.empty(cells)
+    weights = np.empty(cells)
     for c in range(cells):
-        a = b = 0.0
+        sharp_squares = dip_squares = 0.0
         for j in range(c * CELL, (c + 1) * CELL):
-            a, b = a + sharp.values[j] ** 2, b + 2 * min(rise.values[j], 0.0) ** 2
-        inverse = 1 / (roughness[c] + quiet)  # A silent stretch says nothing of the ratio.
-        fast[c] = a * inverse / (CELL * sharp.power[c])
-        slow[c], weights[c] = b * inverse / (CELL * rise.power[c]), roughness[c] * inverse
-    _clip_outliers(fast, free, count)
-    _clip_outliers(slow, free, count)
-    fast, slow, weights = (
-        _around(fast, free),
-        _around(slow, free),
-        _nearby(weights, free, integer(_COLOUR), 0.0, 0.1),
-    )
+            dip = min(rise.values[j], 0.0)
+            sharp_squares += sharp.values[j] * sharp.values[j]
+            dip_squares += 2 * dip * dip
+        inverse = 1 / (roughness[c] + silent)
+        fast[c] = sharp_squares * inverse / (CELL * sharp.power[c])
+        slow[c] = dip_squares * inverse / (CELL * rise.power[c])
+        weights[c] = roughness[c] * inverse
+    fast = _typical(fast, free, count)
+    slow = _typical(slow, free, count)
+    weights = nearby_mean(weights, free, integer(_COLOUR), flag(False))
     for c in range(cells):
-        fast[c] = max(fast[c] / weights[c], 1.0)  # Less than white noise is chance.
-        slow[c] = max(slow[c] / weights[c], fast[c])
+        weight = max(weights[c], _LEAST_WEIGHT)
+        fast[c] = max(fast[c] / weight, 1.0)  # Less than white noise is chance.
+        slow[c] = max(slow[c] / weight, fast[c])
     return fast, slow
 
 
 @kernel
-def deviation(row: Row, roughness: Floats, colour: Floats, factor: float, signal: Signal) -> Floats:
-    """The standard deviation of `row` in each cell, and in the part of a cell that may end the grid."""
+def deviation(power: Floats, roughness: Floats, colour: Floats, ion: float) -> Floats:
+    """A filter's standard deviation in each cell, and in the part of a cell that may end the grid."""
     out = np.empty(len(colour) + 1)
     for c in range(len(colour)):
-        power = row.power[c]
-        # Where ions are rare, it takes several to make a peak: Anscombe's 3/8 of a count.
-        least = max(FLOOR, np.sqrt(3 / 8) * signal.quantum * power)
-        out[c] = max(factor * np.sqrt(power * roughness[c] * colour[c]), least)
+        rare_ions = (
+            np.sqrt(ANSCOMBE) * ion * power[c]
+        )  # Where they are rare, it takes several to make a peak.
+        out[c] = max(np.sqrt(power[c] * roughness[c] * colour[c]), max(rare_ions, FLOOR))
     out[-1] = out[-2]
     return out

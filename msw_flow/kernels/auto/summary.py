@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msw_flow.kernels.auto.detect import Model, fit
+from msw_flow.kernels.auto.detect import fit
+from msw_flow.kernels.auto.gaps import usual_step
+from msw_flow.kernels.auto.model import Model
+from msw_flow.kernels.auto.thresholded import Islands
 from msw_flow.kernels.auto.trace import CELL
-from msw_flow.kernels.auto.widths import usual_step
 from msw_flow.kernels.jit import Floats
 
 DEFAULT_FALSE_PEAKS = 0.1
@@ -24,8 +26,10 @@ class Summary(NamedTuple):
     min_snr: Floats  # The z-score that makes a peak.
 
 
-def summarise(model: Model, mz: Floats, y: Floats) -> Summary:
+def summarise(model: Model | Islands, mz: Floats, y: Floats) -> Summary:
     """The `model` of the spectrum with this axis and these intensities."""
+    if isinstance(model, Islands):
+        return _of_islands(model)
     signal, trace, background = model.signal, model.trace, model.background
     cell = np.arange(len(background.roughness))
     sample = trace.grid[cell * CELL + CELL // 2]
@@ -42,6 +46,19 @@ def summarise(model: Model, mz: Floats, y: Floats) -> Summary:
         sample_noise=signal.unit * np.sqrt(background.roughness[cell]),
         counting_share=np.full(len(cell), model.counting_share),
         min_snr=np.full(len(cell), model.limit),
+    )
+
+
+def _of_islands(islands: Islands) -> Summary:
+    maxima = islands.maxima
+    return Summary(
+        mz=maxima["centroid"].copy(),
+        fwhm=islands.width * maxima["step"],
+        baseline=np.zeros(len(maxima)),
+        noise=islands.noise,
+        sample_noise=islands.noise,
+        counting_share=np.zeros(len(maxima)),
+        min_snr=np.full(len(maxima), islands.limit),
     )
 
 

@@ -7,10 +7,15 @@ import numpy as np
 from msw_flow.kernels.auto.filters import FWHM_PER_SIGMA, convolve_at, gaussian, mexican_hat
 from msw_flow.kernels.jit import Floats, Ints, kernel
 
-CELL = 4  # Grid points to a FWHM, or to a cell. Peaks narrower than that get a point at every sample.
-# The standard deviations of the three filters, in those of the peaks.
-_SMOOTH, _SHARP, HAT = 0.9, 0.7, 1.3
-_FILTERS = (_SMOOTH, False), (HAT, True), (_SHARP, True)  # And whether each is a hat.
+CELL = 4  # Points to a cell. Derived: fewer would lose a maximum between neighbours one width apart.
+NARROWEST = 1.8  # A narrower peak is one sample. Tuned on edge cases.
+
+# The standard deviations of the three filters, in those of the peaks. Tuned on simulations.
+_SMOOTH = 0.9
+HAT = 1.3
+_SHARP = 0.7
+FINEST = 0.7  # In samples. Derived: a hat any finer is the second difference.
+_REMAKE = 0.03  # A filter is made anew once the width has changed by this share. Tuned for speed.
 
 
 class Row(NamedTuple):
@@ -21,50 +26,59 @@ class Row(NamedTuple):
 
 
 class Trace(NamedTuple):
-    grid: Ints  # The sample of each point.
-    width: Floats  # The FWHM expected in each cell, in samples.
+    grid: Ints  # The sample of each point. Peaks narrower than a cell get a point at every sample.
+    width: Floats  # The width expected in each cell.
     smooth: Row  # A Gaussian: the matched filter, which needs a baseline.
     hat: Row  # A Mexican hat, which needs none.
     sharp: Row  # A narrow Mexican hat, which parts close neighbours.
 
 
+def trace(y: Floats, knots: Floats) -> Trace:
+    """Filter `y` for peaks whose width runs through `knots`, which are evenly spaced from end to end."""
+    grid, width = lay_grid(np.minimum(np.maximum(knots, NARROWEST), len(y) / CELL), len(y))
+
+    def filtered(share: float, hat: bool) -> Row:
+        return Row(*follow(y, grid, CELL, np.maximum(width * (share / FWHM_PER_SIGMA), FINEST), hat))
+
+    return Trace(grid, width, filtered(_SMOOTH, False), filtered(HAT, True), filtered(_SHARP, True))
+
+
 @kernel
-def _lay_grid(knots: Floats, n: int) -> tuple[Ints, Floats]:
-    grid, width, count, at = np.empty(n, np.int64), np.empty(n // CELL + 1), 0, 0.0
-    per_sample = (len(knots) - 1) / n
-    while at < n - 0.5:
-        k = int(at * per_sample)
-        here = knots[k] + (at * per_sample - k) * (knots[k + 1] - knots[k])
+def lay_grid(knots: Floats, length: int) -> tuple[Ints, Floats]:
+    """The sample of each point, and the width in each cell."""
+    grid = np.empty(length, np.int64)
+    width = np.empty(length // CELL + 1)
+    knots_per_sample = (len(knots) - 1) / length
+    count = 0
+    at = 0.0
+    while at < length - 0.5:
+        k = int(at * knots_per_sample)
+        here = knots[k] + (at * knots_per_sample - k) * (knots[k + 1] - knots[k])
         width[count // CELL] = here
         for _ in range(CELL):
-            if at < n - 0.5:
-                grid[count], count = int(at + 0.5), count + 1
+            if at < length - 0.5:
+                grid[count] = int(at + 0.5)
+                count += 1
                 at += max(here / CELL, 1.0)
     return grid[:count], width[: -(-count // CELL)]
 
 
 @kernel
-def _follow(y: Floats, grid: Ints, width: Floats, share: float, hat: bool) -> Row:
-    """Filter `y` at `grid`, making the filter anew whenever the width has changed by 3%."""
-    values, power, first = np.empty(len(grid)), np.empty(len(width)), 0
-    while first < len(width):
-        sigma = max(share * width[first] / FWHM_PER_SIGMA, 0.7)
-        weights, end, energy = mexican_hat(sigma) if hat else gaussian(sigma), first, 0.0
-        for weight in weights:
-            energy += weight * weight
-        while end < len(width) and abs(width[end] - width[first]) <= 0.03 * width[first]:
-            power[end], end = energy, end + 1
-        convolve_at(y, weights, grid[first * CELL : end * CELL], values[first * CELL : end * CELL])
+def follow(y: Floats, places: Ints, per_cell: int, sigma: Floats, hat: bool) -> tuple[Floats, Floats]:
+    """The `Row` of a hat or a Gaussian at `places`. Each cell has `per_cell` of them, and its own `sigma`."""
+    values = np.empty(len(places))
+    power = np.empty(len(sigma))
+    first = 0
+    while first < len(sigma):
+        weights = mexican_hat(sigma[first]) if hat else gaussian(sigma[first])
+        energy = 0.0
+        for k in range(len(weights)):
+            energy += weights[k] * weights[k]
+        end = first
+        while end < len(sigma) and abs(sigma[end] - sigma[first]) <= _REMAKE * sigma[first]:
+            power[end] = energy
+            end += 1
+        low, high = first * per_cell, end * per_cell
+        convolve_at(y, weights, places[low:high], values[low:high])
         first = end
-    return Row(values, power)
-
-
-@kernel
-def trace(y: Floats, knots: Floats, narrowest: float) -> Trace:
-    """Filter `y` for peaks whose FWHM runs through `knots`, which are evenly spaced from end to end."""
-    bounded = np.empty(len(knots))
-    for k in range(len(knots)):
-        bounded[k] = min(max(knots[k], narrowest), len(y) / CELL)
-    grid, width = _lay_grid(bounded, len(y))
-    rows = [_follow(y, grid, width, share, hat) for share, hat in _FILTERS]
-    return Trace(grid, width, rows[0], rows[1], rows[2])
+    return values, power

@@ -2,112 +2,124 @@
 
 import numpy as np
 
-from msw_flow.kernels.auto.filters import median
-from msw_flow.kernels.auto.landmarks import CLEAR, NARROWEST, PLACE, SCORE, WIDTH
-from msw_flow.kernels.jit import Floats, inline, kernel
+from msw_flow.kernels.auto.filters import median, median_of
+from msw_flow.kernels.auto.landmarks import CLEAR, Landmarks
+from msw_flow.kernels.auto.trace import NARROWEST
+from msw_flow.kernels.jit import Floats, integer, kernel
 
-KNOTS = 17
-_LIKELY = 4.5  # Noise gives about one landmark of this z-score in 60,000 samples.
-_FALLBACK = 8.0  # The FWHM in samples when nothing shows one.
+KNOTS = 17  # Places at which the width is given. Tuned on simulations.
+_LIKELY = 4.5  # Derived: noise gives about one landmark of this score in 60,000 samples.
+
+# Tuned on simulations.
+_FALLBACK = 8.0  # The width when nothing shows one.
 _MANY = 8  # Fewer landmarks cannot show that the line is far off.
+_CHANCE_LANDMARKS = 3  # So many likely ones may be noise, and one more for each `_CHANCE_SAMPLES`.
+_CHANCE_SAMPLES = 10_000
+_FULL_WEIGHT = 15.0  # Above this score, a landmark's width is not known any better.
+_LINE_ROUNDS = 12
+_FIRST_TOLERANCE = 1.5  # The share by which a width may miss the line. It narrows round by round.
+_NARROWING = 0.7
+_LAST_TOLERANCE = 0.25
+_LEAST_FIT = 0.25  # The line is taken to be at least this share of a landmark's width, to keep it positive.
+_LEVELLING = 0.01  # Pulls the slope to 0, which matters for one or two landmarks.
+_BEND_ROUNDS = 3
+_BEND_TOLERANCE = 0.4  # As `_LAST_TOLERANCE`, for the logarithm.
 _SCATTER = 0.5  # Of the logarithm of the width of one strong landmark, at worst.
 
-
-def usual_step(mz: Floats) -> Floats:
-    """The step of the axis at each sample. The median of those nearby sees past gaps and repeats."""
-    steps, size = np.diff(mz), min(15, len(mz) - 1)
-    usual = np.median(steps[: len(steps) // size * size].reshape(-1, size), axis=1)
-    step = np.interp(np.arange(len(mz)), (np.arange(len(usual)) + 0.5) * size, usual)
-    return np.maximum(step, np.finfo(np.float32).tiny)
+# Tuned on the species replicates and reflector spectra.
+_BEYOND = 1.6  # How far the line is believed past the outermost landmarks.
+_MOST_BEND = 2.0
+_MOST_NARROWING = 2.0  # By how much peaks may be wider than at any higher m/z.
 
 
-@inline
-def _line(x: Floats, width: Floats, weight: Floats) -> tuple[float, float]:
+def learned(marks: Landmarks, length: int) -> Floats:
+    """The width at evenly spaced knots along `length` samples, from the best evidence among the landmarks."""
+    score = marks["score"]
+    clear = marks[score >= CLEAR]
+    likely = marks[score >= _LIKELY]
+    beyond_chance = len(likely) >= len(clear) + _CHANCE_LANDMARKS + length / _CHANCE_SAMPLES
+    if beyond_chance and len(clear) < _MANY and score.max() < 2 * CLEAR:  # All its peaks are faint.
+        return _trend(likely, length)
+    if len(clear):
+        return _trend(clear, length)
+    wide = marks[marks["width"] > NARROWEST]
+    return np.full(2, wide["width"][wide["score"].argmax()] if len(wide) else _FALLBACK)
+
+
+def _trend(marks: Landmarks, length: int) -> Floats:
+    """A robust line, bent where many landmarks agree that it is off."""
+    x = marks["place"] / length
+    width = marks["width"].copy()
+    weight = np.minimum(marks["score"] / _FULL_WEIGHT, 1.0) ** 2
+    level, slope = robust_line(x, width, weight)
+    line = level + slope * x
+    # Peaks usually widen along the axis, so only that is believed beyond the outermost landmarks.
+    beyond = _BEYOND if slope > 0 else 1.0
+    least = max(line.min(), width.min()) / beyond
+    most = line.max() * beyond
+    knots = np.maximum(np.minimum(level + slope * np.arange(KNOTS) / (KNOTS - 1), most), least)
+    # Where isotopes merge, landmarks are suddenly far wider. Strong peaks there can still be parted.
+    # Nor can a few narrow artefacts pull the width far down.
+    bend = np.exp(local_misses(x, np.log(width / np.maximum(line, least)), weight))
+    knots *= np.maximum(np.minimum(bend, _MOST_BEND), 1 / _MOST_BEND)
+    # Humps of matrix clusters crowd the low masses. Filters too wide lose peaks; too narrow ones do not.
+    narrowest_beyond = np.minimum.accumulate(knots[::-1])[::-1]
+    return np.minimum(knots, _MOST_NARROWING * narrowest_beyond)
+
+
+@kernel
+def robust_line(x: Floats, width: Floats, weight: Floats) -> tuple[float, float]:
     """Intercept and slope of a line that ignores widths far from it. Few landmarks hold it level."""
-    level, slope = median(width.copy()), 0.0
-    for attempt in range(12):
-        tolerance = max(1.5 * 0.7**attempt, 0.25)
-        s, sx, sxx, sy, sxy = 0.0, 0.0, 0.0, 0.0, 0.0
+    level = median_of(width, integer(0), len(width))
+    slope = 0.0
+    tolerance = _FIRST_TOLERANCE
+    for _ in range(_LINE_ROUNDS):
+        total = sum_x = sum_xx = sum_y = sum_xy = 0.0
         for k in range(len(x)):
-            fitted = max(level + slope * x[k], width[k] / 4)
+            fitted = max(level + slope * x[k], _LEAST_FIT * width[k])
             miss = 2 * (width[k] - fitted) / (width[k] + fitted) / tolerance
-            w = weight[k] / (1 + miss * miss) ** 2 / (fitted * width[k])
-            s, sx, sxx = s + w, sx + w * x[k], sxx + w * x[k] ** 2
-            sy, sxy = sy + w * width[k], sxy + w * x[k] * width[k]
-        slope = (sxy - sx * sy / s) / (sxx - sx * sx / s + 0.01 * s / len(x))
-        level = (sy - slope * sx) / s
+            damping = 1 + miss * miss
+            trust = weight[k] / (damping * damping * fitted * width[k])
+            total += trust
+            sum_x += trust * x[k]
+            sum_xx += trust * x[k] * x[k]
+            sum_y += trust * width[k]
+            sum_xy += trust * x[k] * width[k]
+        spread = sum_xx - sum_x * sum_x / total + _LEVELLING * total / len(x)
+        slope = (sum_xy - sum_x * sum_y / total) / spread
+        level = (sum_y - slope * sum_x) / total
+        tolerance = max(tolerance * _NARROWING, _LAST_TOLERANCE)
     return level, slope
 
 
-@inline
-def _local_miss(x: Floats, miss: Floats, weight: Floats, at: float) -> float:
-    """A robust mean of `miss` near `at`, shrunk to 0 as far as chance explains it."""
-    nearest = second = third = np.inf
-    for k in range(len(x)):
-        distance = abs(x[k] - at)
-        third = min(third, max(second, distance))
-        nearest, second = min(nearest, distance), min(second, max(nearest, distance))
-    reach, near, count = max(third, 1 / KNOTS), np.empty(len(x)), 0
-    for k in range(len(x)):
-        near[count] = miss[k]
-        count += abs(x[k] - at) <= reach
-    shift, weights = median(near[:count]) if len(x) >= _MANY else 0.0, 0.0
-    for _ in range(3):
-        total, weights = 0.0, 1e-9
-        for k in range(len(x)):
-            w = weight[k] / ((1 + ((x[k] - at) / reach) ** 2) * (1 + ((miss[k] - shift) / 0.4) ** 2)) ** 2
-            total, weights = total + w * miss[k], weights + w
-        shift = total / weights
-    return shift**3 / (shift**2 + _SCATTER**2 / weights)
-
-
 @kernel
-def _trend(marks: Floats, n: int) -> Floats:
-    """The FWHM at evenly spaced knots: a robust line, bent where many landmarks agree that it is off."""
-    count, knots = len(marks), np.empty(KNOTS)
-    x, width, weight = np.empty(count), np.empty(count), np.empty(count)
-    for k in range(count):
-        x[k], width[k], weight[k] = marks[k, PLACE] / n, marks[k, WIDTH], min(marks[k, SCORE] / 15, 1.0) ** 2
-    level, slope = _line(x, width, weight)
-    first, last, least = 1.0, 0.0, np.inf
-    for k in range(count):
-        first, last, least = min(first, x[k]), max(last, x[k]), min(least, width[k])
-    # Peaks usually widen along the axis, so only that is believed beyond the outermost landmarks.
-    a, b, beyond = level + slope * first, level + slope * last, 1.6 if slope > 0 else 1.0
-    least, most, miss = max(min(a, b), least) / beyond, beyond * max(a, b), np.empty(count)
-    for k in range(count):
-        miss[k] = np.log(width[k] / max(level + slope * x[k], least))
+def local_misses(x: Floats, miss: Floats, weight: Floats) -> Floats:
+    """A robust mean of `miss` near each knot, shrunk to 0 as far as chance explains it."""
+    shifts = np.empty(KNOTS)
+    near = np.empty(len(x))
     for j in range(KNOTS):
         at = j / (KNOTS - 1)
-        # Where isotopes merge, landmarks are suddenly far wider. Strong peaks there can still be parted.
-        # Nor can a few narrow artefacts pull the width far down.
-        bend = min(max(np.exp(_local_miss(x, miss, weight, at)), 0.5), 2.0)
-        knots[j] = max(min(level + slope * at, most), least) * bend
-    # Humps of matrix clusters crowd the low masses. Filters too wide lose peaks; too narrow ones do not.
-    narrowest = np.inf
-    for j in range(KNOTS - 1, -1, -1):
-        knots[j], narrowest = min(knots[j], 2 * narrowest), min(narrowest, knots[j])
-    return knots
-
-
-@inline
-def _from_score(marks: Floats, least: float) -> Floats:
-    chosen, count = np.empty(marks.shape), 0
-    for k in range(len(marks)):
-        for column in range(marks.shape[1]):
-            chosen[count, column] = marks[k, column]
-        count += marks[k, SCORE] >= least
-    return chosen[:count]
-
-
-@kernel
-def learned(marks: Floats, n: int) -> Floats:
-    """The FWHM at evenly spaced knots along `n` samples, from the best evidence among the landmarks."""
-    clear, likely = _from_score(marks, CLEAR), _from_score(marks, _LIKELY)
-    top, best, width = 0.0, -np.inf, _FALLBACK
-    for k in range(len(marks)):
-        top = max(top, marks[k, SCORE])
-        if marks[k, WIDTH] > NARROWEST and marks[k, SCORE] > best:
-            best, width = marks[k, SCORE], marks[k, WIDTH]
-    faint = len(likely) >= len(clear) + 3 + n / 10_000 and len(clear) < _MANY and top < 2 * CLEAR
-    return _trend(likely if faint else clear, n) if faint or len(clear) else np.full(2, width)
+        nearest = second = third = np.inf
+        for k in range(len(x)):
+            distance = abs(x[k] - at)
+            third = min(third, max(second, distance))
+            second = min(second, max(nearest, distance))
+            nearest = min(nearest, distance)
+        reach = max(third, 1 / KNOTS)
+        count = 0
+        for k in range(len(x)):
+            near[count] = miss[k]
+            count += abs(x[k] - at) <= reach
+        shift = median(near, count) if len(x) >= _MANY else 0.0
+        total = 0.0
+        for _ in range(_BEND_ROUNDS):
+            weighted = total = 0.0
+            for k in range(len(x)):
+                far = (x[k] - at) / reach
+                off = (miss[k] - shift) / _BEND_TOLERANCE
+                damping = (1 + far * far) * (1 + off * off)
+                weighted += weight[k] / (damping * damping) * miss[k]
+                total += weight[k] / (damping * damping)
+            shift = weighted / total
+        shifts[j] = shift * shift * shift / (shift * shift + _SCATTER * _SCATTER / total)
+    return shifts

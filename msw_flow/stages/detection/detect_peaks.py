@@ -33,4 +33,7 @@ def detect_peaks(spectra: xr.DataArray, options: Any) -> pd.DataFrame:
             "false peaks. Detect on the spectra before smooth_dwt, or set method to 'cwt'."
         )
         warnings.warn(message, MswFlowWarning, stacklevel=2)
-    return peak_table(spectra, options, lambda one: method.find(one, options), method.columns(options))
+    own = method.columns(options)
+    return peak_table(
+        spectra, options, lambda one: method.find(one, options), own, method.last_columns(options)
+    )

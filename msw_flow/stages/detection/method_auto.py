@@ -9,8 +9,12 @@ from pydantic import model_validator
 
 from msw_flow.engine.rows import Spectrum, tabulated
 from msw_flow.engine.stage import stage
-from msw_flow.kernels.auto.detect import Model, Peaks, fit, peaks
+from msw_flow.kernels.auto.detect import find_peaks, fit
+from msw_flow.kernels.auto.model import Model
+from msw_flow.kernels.auto.peaks import Peaks
+from msw_flow.kernels.auto.precision import Errors
 from msw_flow.kernels.auto.summary import DEFAULT_FALSE_PEAKS, Summary, summarise
+from msw_flow.kernels.auto.thresholded import Islands
 from msw_flow.parameters import Options, param
 from msw_flow.stages.detection.peak_table import DetectorOptions, Found, Method
 
@@ -41,7 +45,7 @@ class AutoOptions(LearningOptions, DetectorOptions):
     keep_rejected: bool = param(False, "Give near misses a row too, with the verdict of each rule.")
 
 
-def _model(spectrum: Spectrum, options: LearningOptions) -> Model | None:
+def _model(spectrum: Spectrum, options: LearningOptions) -> Model | Islands | None:
     fwhm = None if options.fwhm is None else np.full(len(spectrum.mz), options.fwhm)
     if options.resolving_power is not None:
         fwhm = np.abs(spectrum.mz) / options.resolving_power
@@ -52,8 +56,8 @@ def _find(spectrum: Spectrum, options: AutoOptions) -> Found:
     model = _model(spectrum, options)
     if model is None:
         return dict.fromkeys((*Peaks._fields, "index", "accepted"), np.empty(0, bool))
-    found = peaks(model, options.keep_rejected)
-    return found._asdict() | {"index": found.position, "accepted": found.passes_snr & found.passes_separation}
+    found = find_peaks(spectrum.mz, spectrum.y, model, options.keep_rejected)
+    return found._asdict() | {"index": found.position, "accepted": found.accepted}
 
 
 def _columns(options: AutoOptions) -> dict[str, type]:
@@ -61,7 +65,13 @@ def _columns(options: AutoOptions) -> dict[str, type]:
     return {"center_index": np.int64, "scale": float, "coefficient": float, **dict.fromkeys(verdicts, bool)}
 
 
-AUTO = Method(AutoOptions, _find, _columns)
+def _last_columns(options: AutoOptions) -> dict[str, type]:
+    errors = Errors._fields if options.shape else ()
+    verdicts = ("passes_shape", "passes_echo") if options.keep_rejected else ()
+    return {**dict.fromkeys(errors, float), **dict.fromkeys(verdicts, bool)}
+
+
+AUTO = Method(AutoOptions, _find, _columns, _last_columns)
 
 
 @stage(LearningOptions, gives="table")

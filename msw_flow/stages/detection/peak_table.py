@@ -25,12 +25,14 @@ class Method(NamedTuple):
 
     `find(spectrum, options)` gives arrays by name, in ascending order of `index`: `index`, `snr`,
     `noise`, the method's own `columns`, and optionally `width`, a rough FWHM in points from which
-    shapes are measured. Columns named `*_index` are positions in `spectrum.y`, like `index`.
+    shapes are measured unless it gives those too.
+    Columns named `*_index` are positions in `spectrum.y`, like `index`.
     """
 
     options: type[DetectorOptions]
     find: Callable[[Spectrum, Any], Found]
     columns: Callable[[Any], Mapping[str, type]]  # Names and types, given the options.
+    last_columns: Callable[[Any], Mapping[str, type]] = lambda options: {}  # Those after the shapes.
 
 
 def refuse_centroided(spectrum: Spectrum) -> None:
@@ -51,11 +53,16 @@ def _shapes(spectrum: Spectrum, index: Ints, found: Found) -> Floats:
 
 
 def peak_table(
-    chunk: xr.DataArray, options: DetectorOptions, find: Callable[[Spectrum], Found], own: Mapping[str, type]
+    chunk: xr.DataArray,
+    options: DetectorOptions,
+    find: Callable[[Spectrum], Found],
+    own: Mapping[str, type],
+    last: Mapping[str, type] | None = None,
 ) -> pd.DataFrame:
     """One row per peak that `find` gives, ordered by spectrum and stored position."""
     columns = {"index": np.int64, "mz": float, "snr": float, "noise": float, **own}
     columns |= dict.fromkeys(COLUMNS if options.shape else (), float)
+    columns |= last or {}
 
     def peaks(spectrum: Spectrum) -> Found:
         if not options.allow_centroided:
@@ -63,7 +70,7 @@ def peak_table(
         found = dict(find(spectrum))
         index = np.ascontiguousarray(found["index"], np.int64)
         found["mz"] = spectrum.mz[index]
-        if options.shape:
+        if options.shape and COLUMNS[0] not in found:
             found |= zip(COLUMNS, _shapes(spectrum, index, found), strict=True)
         if spectrum.order is not None:
             positions = [name for name in columns if name == "index" or name.endswith("_index")]
