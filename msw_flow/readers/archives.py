@@ -28,16 +28,13 @@ def members(path: str) -> list[File]:
 
 def _zip_members(path: str) -> Iterator[File]:
     with zipfile.ZipFile(path) as archive:
+        expanded = sum(item.file_size for item in archive.infolist())
+        limits.check_expansion(expanded, Path(path).stat().st_size)
         for item in archive.infolist():
             if item.filename.endswith(("/", "\\")) or item.external_attr >> 28 == 0o12:  # Folder or link.
                 continue
             if item.flag_bits & 1:
                 raise InputError("the archive is encrypted. Unpack it first.")
-            if item.file_size > limits.EXPANSION_ALLOWANCE + limits.MAX_EXPANSION * item.compress_size:
-                raise InputError(
-                    f"{item.filename} expands past the limit of {limits.MAX_EXPANSION} times its "
-                    "compressed size. If you trust the archive, unpack it first."
-                )
             if item.compress_type not in _ZIP_PACKING:
                 raise InputError(
                     f"{item.filename} is packed with zip method {item.compress_type}, and only deflate "
@@ -60,11 +57,12 @@ def _tar_members(path: str) -> Iterator[File]:
     with Path(path).open("rb") as raw:
         packing = "tar.gz" if raw.read(2) == b"\x1f\x8b" else "tar"
     with File(path).open() as stream, tarfile.open(fileobj=stream, mode="r:", tarinfo=_BoundedHeader) as tar:
+        earlier: dict[str, tarfile.TarInfo] = {}
         for item in tar:
             if item.issparse():
                 raise InputError(f"{item.name} is stored as a sparse file. Unpack the archive first.")
             # tar stores identical files, such as acqu and acqus, as hard links to one copy.
-            content = _link_target(tar, item) if item.islnk() else item
+            content = earlier[item.name] = earlier.get(item.linkname, item) if item.islnk() else item
             if content.isreg():
                 yield File(path, _tidy(item.name), packing, content.offset_data, content.size)
         # tarfile takes a damaged header for the end. A real end is zeros, then gzip's checksum.
@@ -73,11 +71,6 @@ def _tar_members(path: str) -> Iterator[File]:
             raise tarfile.ReadError("no end marker")
         while packing == "tar.gz" and stream.read(limits.MIB):
             pass
-
-
-def _link_target(tar: tarfile.TarFile, link: tarfile.TarInfo) -> tarfile.TarInfo:
-    earlier = reversed(tar.members)  # type: ignore[attr-defined]
-    return next((item for item in earlier if item.name == link.linkname), link)
 
 
 def _tidy(name: str) -> str:

@@ -10,7 +10,7 @@ from xarray.backends import BackendArray, BackendEntrypoint
 from xarray.core import indexing
 
 from msw_flow.readers.catalog import Catalog
-from msw_flow.readers.discovery import split_suffix
+from msw_flow.readers.file_kinds import split_suffix
 from msw_flow.readers.formats.base import Array
 from msw_flow.readers.opening import chunk_size, open_catalog
 
@@ -18,7 +18,9 @@ from msw_flow.readers.opening import chunk_size, open_catalog
 class SpectraBackend(BackendEntrypoint):
     """`xarray.open_dataarray(inputs, engine="msw")`, with the options of `open_spectra`."""
 
-    description = "Mass spectra: mzML, mzXML, imzML, Bruker flex, Ciphergen XML, mMass and text"
+    description = (
+        "Mass spectra: mzML, mzXML, imzML, Bruker flex, Analyze 7.5, Ciphergen XML, mMass and tables"
+    )
     open_dataset_parameters = ("filename_or_obj", "drop_variables")
 
     def open_dataset(

@@ -12,14 +12,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from msw_flow.errors import ConfigError, InputError, MswFlowWarning
-from msw_flow.readers import formats
+from msw_flow.errors import InputError, MswFlowWarning
+from msw_flow.readers import formats, limits
 from msw_flow.readers.discovery import discover
-from msw_flow.readers.faults import FAULTS, NotSpectraError, explain, naming
-from msw_flow.readers.folder_labels import folder_labels, folder_names
+from msw_flow.readers.faults import FAULTS, NotSpectraError, UnreadError, explain, naming
+from msw_flow.readers.folder_labels import folder_labels, folder_notices
 from msw_flow.readers.formats.base import PLACE_WIDTH, Array, Listing, Spectrum, texts
 from msw_flow.readers.labels import concatenate, select, without_unstated
 from msw_flow.readers.options import ReadOptions
+from msw_flow.readers.remarks import Remarks
 from msw_flow.readers.sheets import SampleSheet
 from msw_flow.readers.sources import Source, legible
 
@@ -56,7 +57,7 @@ class Catalog:
     _axes: Array
     failures: list[Failure] = field(default_factory=list)
     ignored: list[Failure] = field(default_factory=list)  # Files of other kinds, met in folders.
-    left_out: Counter[str] = field(default_factory=Counter)  # Spectra not asked for, by kind.
+    remarks: Remarks = field(default_factory=Remarks)
     _shared: bool | None = None
     _reference: "Catalog | None" = None  # With layout="shared", the spectrum that all must match.
 
@@ -90,7 +91,7 @@ class Catalog:
             _stacked([part._axes for part in filled]),
             [failure for part in parts for failure in part.failures],
             [failure for part in parts for failure in part.ignored],
-            sum((part.left_out for part in parts), Counter()),
+            Remarks.join([part.remarks for part in parts]),
         )
         # Whether a level holds numbers depends on all its folders, so each join decides anew.
         if names := whole.options.folder_labels:
@@ -100,37 +101,28 @@ class Catalog:
 
     def review(self) -> None:
         """Warn of what concerns the batch as a whole. Call it once, when all pieces have been joined."""
-        for notice in self._folder_notices():
+        notices = [*folder_notices(self.sources, self.options.folder_labels or ())]
+        for notice in [*notices, *self.remarks.warnings(self.options.sample_sheet)]:
             warnings.warn(notice, MswFlowWarning, stacklevel=4)
 
-    def left_out_note(self) -> str:
-        """A sentence on the spectra that the options left out; empty if there are none."""
-        if not self.left_out:
-            return ""
-        counts = " and ".join(f"{count:,} {kind}" for kind, count in sorted(self.left_out.items()))
-        noun = "spectrum" if self.left_out.total() == 1 else "spectra"
-        deciding = {"ms_level" if kind.startswith("MS") else "polarity" for kind in self.left_out}
-        return f"Left out {counts} {noun}. To read other spectra, set {' or '.join(sorted(deciding))}."
+    @property
+    def left_out(self) -> Counter[str]:
+        """How many spectra the options left out, by kind: "MS2", "negative", "lock-mass"."""
+        return self.remarks.left_out
 
-    def _folder_notices(self) -> Iterator[str]:
-        sources = self.sources
-        if not sources or not self.options.folder_labels:
-            return
-        for name, folders in folder_names(sources, self.options.folder_labels).items():
-            above = [source for source, folder in zip(sources, folders, strict=True) if not folder]
-            if len(above) == len(sources):
-                raise ConfigError(
-                    f"folder_labels names a level for {name!r}, but no file lies that deep below the input; "
-                    f"the first is {sources[0]}. Give the folder above as the input, or name fewer levels.",
-                    key="folder_labels",
-                )
-            if above:
-                yield f"{len(above):,} of the files lie in no folder for {name!r}, such as {above[0]}."
+    def left_out_note(self) -> str:
+        """The same in a sentence; empty if none was left out."""
+        return self.remarks.left_out_note()
 
     @property
     def sources(self) -> list[Source]:
         """The sources that have spectra here, with their formats settled."""
         return [entry.source for entry in self._entries]
+
+    @property
+    def file_numbers(self) -> Array:
+        """For each spectrum, the position of its source in `sources`."""
+        return self._files
 
     @property
     def shared_axis(self) -> bool:
@@ -142,7 +134,7 @@ class Catalog:
 
     def fingerprint(self) -> str:
         """A digest of the files' paths, sizes and times, the options, and the spectra chosen."""
-        paths = [file.path for s in self.sources for file in (s.file, s.companion) if file]
+        paths = [path for source in self.sources for path in source.paths]
         paths += [failure.source for failure in self.failures]
         paths += [self.options.sample_sheet] if self.options.sample_sheet else []
         digest = sha256(repr((self.options, [str(source) for source in self.sources])).encode())
@@ -245,7 +237,7 @@ class _Subject:
     def __str__(self) -> str:
         labels = {key: values[self.row] for key, values in self.catalog.labels.items()}
         source = self.catalog._entries[self.catalog._files[self.row]].source
-        if source.format == "imzml":
+        if source.format in ("imzml", "analyze"):
             return f"{source}, pixel x={labels['x']:g}, y={labels['y']:g}"
         return str(source) if labels["name"] == source.name else f"{source}, spectrum {labels['name']!r}"
 
@@ -260,27 +252,39 @@ def scan(sources: Sequence[Source], options: ReadOptions | None = None) -> Catal
     rest = _empty(options)
     parts = [rest]
     for source in sources:
-        if sheet and str(source) == legible(sheet.path):
+        is_sheet = sheet is not None and str(source) == legible(sheet.path)
+        if is_sheet and source.format != "workbook":  # That may have spectra on its other worksheets.
             continue
         try:
-            if source.fault:
+            if source.fault and not source.skipped:
                 raise InputError(source.fault)
             source = replace(source, format=formats.identify(source))
             parts.append(_listed(source, formats.reader(source.format).scan(source, options), options))
         except FAULTS as error:
-            stray = isinstance(error, NotSpectraError) and not source.named
-            (rest.ignored if stray else rest.failures).append(
-                Failure(str(source), f"{source}: {explain(error)}")
-            )
+            if not (is_sheet and isinstance(error, NotSpectraError)):
+                _record(rest, source, error)
     catalog = Catalog.join(parts)
     if sheet:
         catalog.labels |= sheet.labels_for(catalog.labels, options.folder_labels or ())
+        catalog.remarks.notices += sheet.notices
+        catalog.remarks.unused_rows = sheet.rows_without(catalog.labels, catalog.failures + catalog.ignored)
     return catalog
+
+
+def _record(catalog: Catalog, source: Source, error: BaseException) -> None:
+    """A file of another kind is a failure only if it was asked for by name."""
+    failure = Failure(str(source), f"{source}: {explain(error)}")
+    if source.named or not isinstance(error, NotSpectraError):
+        catalog.failures.append(failure)
+        return
+    catalog.ignored.append(failure)
+    if isinstance(error, UnreadError):
+        catalog.remarks.unread.append(failure.message)
 
 
 def _listed(source: Source, listing: Listing, options: ReadOptions) -> Catalog:
     lengths = np.asarray(listing.lengths, np.int64)
-    count = len(lengths)
+    count = limits.checked_spectra(len(lengths))
     if not count:
         raise InputError("it holds no spectra.")
     labels = {
@@ -293,9 +297,10 @@ def _listed(source: Source, listing: Listing, options: ReadOptions) -> Catalog:
     if places.shape[1] < PLACE_WIDTH:
         places = np.hstack([places, np.zeros((count, PLACE_WIDTH - places.shape[1]), np.int64)])
     axes = np.full(count, listing.axes, np.int64)
-    entries = [_Entry(source, listing.details)]
+    entries = [_Entry(listing.source or source, listing.details)]
     whole = Catalog(options, lengths, labels, entries, np.zeros(count, np.int64), places, axes)
-    keep, left_out, refusal = select(labels, options)
+    whole.remarks.notices = [f"{source}: {notice}" for notice in listing.notices]
+    keep, left_out, refusal = select(labels, listing.lock_mass, options)
     if keep.all():
         return whole
     # A Bruker folder is one scan of a plate, so it is left out as a scan of an mzML file is.
@@ -303,7 +308,7 @@ def _listed(source: Source, listing: Listing, options: ReadOptions) -> Catalog:
         raise InputError(refusal)
     part = whole._take(keep) if keep.any() else _empty(options)
     part.labels = without_unstated(part.labels)
-    part.left_out = left_out
+    part.remarks = replace(whole.remarks, left_out=left_out)
     if refusal:
         part.ignored.append(Failure(str(source), f"{source}: {refusal}"))
     return part

@@ -4,6 +4,7 @@ import codecs
 import os
 import warnings
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from msw_flow.errors import InputError, MswFlowWarning
 from msw_flow.readers import limits
@@ -18,6 +19,13 @@ _MARKS = (  # UTF-32 first: its little-endian mark starts with UTF-16's.
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+
+
+class Block(NamedTuple):
+    """Whole lines of a text."""
+
+    offset: int  # From which reading gives these lines, or for want of that earlier ones.
+    lines: bytes
 
 
 def read_text(path: str | os.PathLike[str], encoding: str | None = None) -> str:
@@ -73,36 +81,53 @@ def warn_of_guess(subject: object, text: str) -> None:
     )
 
 
-def line_blocks(file: File) -> Iterator[bytes]:
-    """The file in blocks of whole lines that end in "\\n", with ASCII characters as single bytes."""
+def line_blocks(file: File, start: int = 0) -> Iterator[Block]:
+    """The file in blocks of whole lines that end in "\\n", with ASCII characters as single bytes.
+
+    `start` is 0 or the offset of an earlier block. Unless the text is UTF-8 or in a code page, all are 0.
+    """
     with file.open() as stream:
+        stream.seek(start)
         data = stream.read(_BLOCK_BYTES)
-        codec = unicode_form(data)
-        decoder = codecs.getincrementaldecoder(codec)() if codec else None
+        codec = None if start else unicode_form(data)
+        decoder = codecs.getincrementaldecoder(codec)() if codec and codec != "utf-8-sig" else None
+        end = start + len(data)  # Of what has been read.
+        data = data.removeprefix(codecs.BOM_UTF8) if codec == "utf-8-sig" else data
+        block_start = start
         rest = b""
         while data:
             following = stream.read(_BLOCK_BYTES)
             data = rest + (decoder.decode(data, not following).encode() if decoder else data)
             _refuse_binary(data)
+            if not following:
+                data = data.rstrip(b"\x1a")
+            _refuse_long_line(data)
             if following:  # Carriage returns at the very end may belong to a line feed yet to come.
-                body = data.rstrip(b"\r")
-                end = max(body.rfind(b"\n"), body.rfind(b"\r")) + 1
-                data, rest = data[:end], data[end:]
-                if len(rest) > limits.MAX_METADATA_BYTES:
-                    raise InputError(
-                        f"a line is longer than the limit of {limits.MAX_METADATA_BYTES:,} bytes."
-                    )
-            elif not (data := data.rstrip(b"\x1a")).endswith((b"\n", b"\r")):
+                body = data[:-2] + data[-2:].rstrip(b"\r")
+                cut = max(body.rfind(b"\n"), body.rfind(b"\r")) + 1
+                data, rest = data[:cut], data[cut:]
+            elif not data.endswith((b"\n", b"\r")):
                 data += b"\n"
             if b"\r" in data:
                 data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
             if data:
-                yield data
+                yield Block(0 if decoder else block_start, data)
+                block_start = end - len(rest)
+            end += len(following)
             data = following
+
+
+def _refuse_long_line(data: bytes) -> None:
+    """Only the first line of `data` can have begun in an earlier block, and so be longer than one."""
+    most = limits.MAX_METADATA_BYTES
+    if len(data) > most and data.find(b"\n", 0, most + 1) < 0 and data.find(b"\r", 0, most + 1) < 0:
+        raise InputError(f"a line is longer than the limit of {most:,} bytes.")
 
 
 def _refuse_binary(data: bytes) -> None:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError("it is a workbook or an archive, not text. Save the sheet as CSV.")
+        raise InputError(
+            "it is a workbook or an archive, not text. Give it the suffix that it was saved with."
+        )
     if b"\0" in data:
         raise InputError("it holds binary data where text was expected. Export it again, as text or mzML.")

@@ -11,6 +11,10 @@ class NotSpectraError(InputError):
     """The file is sound but of another kind. In a folder it is passed over."""
 
 
+class UnreadError(NotSpectraError):
+    """The file may hold spectra, but is not read. In a folder it is passed over with a warning."""
+
+
 # What parsing arbitrary bytes can raise. SyntaxError is ElementTree's.
 FAULTS = (OSError, ValueError, LookupError, ArithmeticError, SyntaxError, EOFError)
 

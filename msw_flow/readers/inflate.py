@@ -71,7 +71,12 @@ class Inflated(io.RawIOBase):
     """
 
     def __init__(self, packed: IO[bytes], identity: Hashable, crc: int | None = None) -> None:
-        self._packed, self._crc = packed, crc
+        self._packed = packed
+        self._crc = crc
+        try:
+            self._packed_size = packed.seek(0, io.SEEK_END)
+        except io.UnsupportedOperation:  # It is compressed itself, so what has been read must do.
+            self._packed_size = 0
         self._checkpoints = _checkpoints(identity, _GZIP if crc is None else _RAW)
         self._state = self._checkpoints.before(0).copy()
         self._block = b""  # Ends at self._state.produced.
@@ -134,10 +139,6 @@ class Inflated(io.RawIOBase):
             raise InputError(f"its compressed data are damaged ({error}). Copy the file again.") from None
         if not (data or self._block or decoder.eof):
             raise InputError("its compressed data are cut short. Copy the file again.")
-        if state.produced > limits.EXPANSION_ALLOWANCE + limits.MAX_EXPANSION * state.consumed:
-            raise InputError(
-                f"it expands past the limit of {limits.MAX_EXPANSION} times its compressed size. "
-                "If you trust it, unpack it first."
-            )
+        limits.check_expansion(state.produced, self._packed_size or state.consumed)
         self._checkpoints.offer(state)
         return True

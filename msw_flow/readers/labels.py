@@ -16,22 +16,32 @@ class Selection(NamedTuple):
     """Which of a file's spectra are wanted."""
 
     keep: Array
-    left_out: Counter[str]  # The others, by kind: "MS2", "negative".
+    left_out: Counter[str]  # The others, by kind: "MS2", "negative", "lock-mass".
     refusal: str  # Why none is wanted, if none is.
 
 
-def select(labels: dict[str, Array], options: ReadOptions) -> Selection:
+def select(labels: dict[str, Array], lock_mass: Array | None, options: ReadOptions) -> Selection:
     """The spectra that have the level and polarity asked for."""
     count = len(labels["source"])
     keep = np.ones(count, bool)
     left_out: Counter[str] = Counter()
     refusal = ""
-    if options.ms_level != "all":
-        levels = labels.get("ms_level", np.ones(count, int))
-        keep &= levels == options.ms_level
-        left_out.update(f"MS{level}" for level in levels[~keep].tolist())
+    is_reference = np.zeros(count, bool) if lock_mass is None else lock_mass
+    if options.lock_mass:
+        keep &= is_reference
+        left_out.update(["sample"] * np.count_nonzero(~keep))
         if not keep.any():
-            present = " and ".join(map(str, np.unique(levels)))
+            refusal = "it has no lock-mass scans. Unset lock_mass."
+    elif not is_reference.all():  # A file of nothing but calibration spectra was given for their sake.
+        keep &= ~is_reference
+        left_out.update(["lock-mass"] * np.count_nonzero(~keep))
+    if options.ms_level != "all" and keep.any():
+        levels = labels.get("ms_level", np.ones(count, int))
+        other = keep & (levels != options.ms_level)
+        keep &= ~other
+        left_out.update(f"MS{level}" for level in levels[other].tolist())
+        if not keep.any():
+            present = " and ".join(map(str, np.unique(levels[other])))
             refusal = f"it has no spectra of MS level {options.ms_level}, only {present}. Set ms_level."
     if options.polarity and "polarity" in labels and keep.any():
         opposite = keep & (labels["polarity"] != options.polarity) & (labels["polarity"] != "")
@@ -59,7 +69,7 @@ def concatenate(parts: list[dict[str, Array]]) -> dict[str, Array]:
         kinds = {part[key].dtype.kind for part in parts if key in part}
         worded = not kinds <= set("biuf")
         blank = texts([""]) if worded else np.array([_UNSTATED.get(key, np.nan)])
-        pieces = [part[key] if key in part else blank.repeat(len(part["source"])) for part in parts]
+        pieces = [part[key] if key in part else blank.repeat(len(part["name"])) for part in parts]
         if worded:
             pieces = [
                 piece if piece.dtype == object else piece.astype(str).astype(object) for piece in pieces

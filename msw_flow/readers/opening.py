@@ -43,11 +43,15 @@ def open_spectra(
         (`spectrum`, `sample`), `mz` is a lazy 2-D coordinate, and short rows of both end in NaN.
         `source`, `name` and what else the files state are coordinates along `spectrum`.
     """
-    import dask.array as da
-
     if chunks is not None and (not isinstance(chunks, int | np.integer) or chunks < 1):
         raise ConfigError(f"chunks is the number of spectra in a chunk, at least 1; got {chunks!r}.")
-    catalog = open_catalog(inputs, errors, options)
+    return lazy_spectra(open_catalog(inputs, errors, options), chunks)
+
+
+def lazy_spectra(catalog: Catalog, chunks: int | None = None) -> "xr.DataArray":
+    """The spectra of a catalog that is not empty, as `open_spectra` gives them."""
+    import dask.array as da
+
     width = int(catalog.lengths.max())
     size = int(chunks or chunk_size(width))
     starts = range(0, len(catalog), size)

@@ -66,6 +66,15 @@ class ReadOptions(Options):
         "names become coordinates; '_' passes over a level.",
     )
 
+    lock_mass: bool = param(
+        False, "Read the lock-mass (calibration) scans of a run instead of the sample's scans."
+    )
+    table_shape: Literal["auto", "columns", "rows", "long", "pairs"] = param(
+        "auto",
+        "Tables: whether each spectrum is a column, a row, a set of rows (long form), or a pair of "
+        "columns with its own m/z. Detected by default.",
+    )
+
     @field_validator("folder_labels")
     @classmethod
     def _usable_names(cls, value: tuple[str, ...] | None) -> tuple[str, ...] | None:

@@ -33,14 +33,23 @@ class File:
     def __str__(self) -> str:
         return legible(f"{self.path}/{self.member}" if self.member else self.path)
 
+    @property
+    def name(self) -> str:
+        """The last part of its path."""
+        return self.member.rpartition("/")[2] or Path(self.path).name
+
+    def stamp(self) -> tuple[str, int, int, int]:
+        """A key for what is remembered of the file on disk, which changes when that does."""
+        status = Path(self.path).stat()
+        return self.path, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
     def open(self) -> IO[bytes]:
         """The content as a seekable stream, with gzip undone whatever the file is called."""
-        status = Path(self.path).stat()
-        identity = (self.path, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+        identity = self.stamp()
         stream = self._unpacked(identity)
         try:
-            # A binary fid or ibd can begin with gzip's three bytes by chance.
-            binary = str(self).lower().endswith(("fid", ".ibd"))
+            # Bare numbers can begin with gzip's three bytes by chance.
+            binary = str(self).lower().endswith(("fid", ".ibd", ".img", ".t2m"))
             zipped = not binary and stream.read(3) == b"\x1f\x8b\x08"
             stream.seek(0)
         except BaseException:
@@ -86,11 +95,14 @@ class Source:
     file: File
     name: str  # Its path below the folder or archive that was given, without the suffix.
     format: str  # Empty if only the content can tell.
-    companion: File | None = None  # The acqu of a fid; the ibd of an imzML.
+    companion: File | None = None  # The acqu of a fid; the ibd of an imzML; the img of an Analyze hdr.
     named: bool = False  # Asked for by name, rather than met in a folder, archive or glob.
     fault: str = ""  # Why it cannot be read, if that is known already.
     folders: tuple[str, ...] = ()  # The levels between the input that was given and the file.
     wrapped: bool = False  # Whether the first of them holds everything in the archive that was given.
+    extras: tuple[File, ...] = ()  # The t2m of an Analyze hdr; other ibd files that an imzML may name.
+    skipped: str = ""  # Why it is passed over unopened, though it may hold spectra.
+    doubtful: bool = False  # Its name is not that of a spectrum, so it is only glanced at and listed.
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "folders", tuple(map(legible, self.folders)))
@@ -98,6 +110,25 @@ class Source:
 
     def __str__(self) -> str:
         return str(self.file)
+
+    @property
+    def files(self) -> list[File]:
+        """All files that its spectra depend on."""
+        return [file for file in (self.file, self.companion, *self.extras) if file]
+
+    @property
+    def paths(self) -> list[str]:
+        """The same on disk, where the members of an archive are one file."""
+        return list(dict.fromkeys(file.path for file in self.files))
+
+
+def reaches(stream: IO[bytes], size: int) -> bool:
+    """Whether `stream` has that many bytes. A compressed one cannot tell its size."""
+    try:
+        stream.seek(size - 1)
+        return bool(stream.read(1))
+    except OSError:  # Past the largest offset of the file system.
+        return False
 
 
 class _Window(io.RawIOBase):

@@ -1,10 +1,12 @@
 """Writers of small files in each format. They share no code with the readers."""
 
 import base64
+import struct
 import uuid
 import zlib
 
 import numpy as np
+import openpyxl
 import pynumpress
 
 TYPES = {"f4": "MS:1000521", "f8": "MS:1000523", "i4": "MS:1000519", "i8": "MS:1000522", "i2": "IMS:1100001"}
@@ -13,6 +15,7 @@ NUMPRESS_ZLIB = {"linear": "MS:1002746", "pic": "MS:1002747", "slof": "MS:100274
 UUID = uuid.UUID("554a27fa-79d2-4766-9a2c-862e6d78b1f3")
 ACQU = {"TD": 50, "BYTORDA": 0, "DELAY": 20000, "DW": 2, "ML1": 2.5e6, "ML2": 300, "ML3": -0.02}
 ACQU |= {"ML1_raw": 1, "PDELAY": 7, "SPType": 0, "SPOTNO": "<>", "PATCHNO": "<A1>", "HPClUse": "yes"}
+LIFT_TERMS = (-240, 1230, 2, -0.2, 0.004)
 
 
 def spectrum(points=50, seed=0, start=1000.0):
@@ -144,6 +147,60 @@ def bruker(folder, counts, **changes):
     (folder / "acqu").write_text("##TITLE= x\n" + "".join(f"##${k}= {v}\n" for k, v in acqu.items()))
     (folder / "fid").write_bytes(np.asarray(counts, ">i4" if acqu["BYTORDA"] else "<i4").tobytes())
     return folder
+
+
+def cubic_record(cube=0.0011):
+    """The second record is not in force."""
+    marker = "V1.0CTOF2CalibrationConstants"
+    return (
+        f"<V3.0CCalibrator 12 {marker} 20000.4 0.2 363 318000 -0.2 {cube} 0.19 2 {marker} 1 1 1 1 1 1 1 2 >"
+    )
+
+
+def lift_record(calibrants=1):
+    def curve(terms, *limits):
+        return f"V1.0CCalibPolynomial V1.0VectorDouble {len(terms)} {' '.join(map(str, (*terms, *limits)))} "
+
+    unused = curve([0, 1200, 0], 1600, 8, 40) * (calibrants + 1) + "V1.0VectorDouble 3 0 1 0"
+    return (
+        f"<V1.0CLift2CalibrationConstants V3.0CTOFCalibrationConstants 25000 700 0 0 0 2 {calibrants} "
+        f"{unused} 0 0 18000 18000 900.5 {curve(LIFT_TERMS, 900.5, 8, 30)} {curve([0, 1], 9, 1, 9)} 0 0 1>"
+    )
+
+
+def analyze(path, mz, cube, dtype="<i2", size=384):
+    """`cube` is over y, x and m/z."""
+    order = dtype[0]
+    header = bytearray(size)
+    struct.pack_into(f"{order}i", header, 0, size)
+    struct.pack_into(f"{order}5h", header, 40, 4, 77, cube.shape[1], cube.shape[0], 1)
+    struct.pack_into(f"{order}h", header, 70, {"i2": 4, "i4": 8, "f4": 16, "f8": 64}[dtype[1:]])
+    path.write_bytes(header)
+    path.with_suffix(".t2m").write_bytes(np.asarray(mz, f"{order}f4").tobytes())
+    path.with_suffix(".img").write_bytes(np.asarray(cube, dtype).tobytes())
+    return path
+
+
+def workbook(path, **sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append([None if cell == "" else cell for cell in row])
+    path.parent.mkdir(parents=True, exist_ok=True)
+    book.save(path)
+    return path
+
+
+def table(path, rows, delimiter=",", decimal="."):
+    def spelt(cell):
+        if isinstance(cell, str):
+            return f'"{cell}"' if delimiter in cell else cell
+        return str(cell).replace(".", decimal)
+
+    path.write_text("".join(delimiter.join(map(spelt, row)) + "\n" for row in rows), encoding="utf-8")
+    return path
 
 
 def csv(path, mz, y):

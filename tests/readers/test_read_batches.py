@@ -74,6 +74,7 @@ def test_lists_keep_their_order_and_globs_are_sorted(folder):
     assert names([folder / "e.msd", f"{folder}/*.[cm]s[vd]", folder / "f.xml"]) == ["e", "a", "f"]
 
 
+@pytest.mark.filterwarnings("ignore:Skipped")
 @pytest.mark.parametrize("mark", ["run.json", ".unfinished/part"])
 def test_results_and_paperwork_in_a_folder_are_passed_over(folder, tmp_path, mark):
     for name in (f"out/{mark}", "out/peaks.csv", "._a.csv", "README.txt"):
@@ -231,7 +232,8 @@ def test_a_glob_below_a_folder_with_brackets(tmp_path, monkeypatch):
 def test_waters_folders_are_passed_over(folder):
     (folder / "h.raw").mkdir()
     (folder / "h.raw/_FUNC001.DAT").write_bytes(bytes(range(99)))
-    assert names(folder) == NAMES
+    with pytest.warns(MswFlowWarning, match=r"h\.raw: it is Thermo or Waters"):
+        assert names(folder) == NAMES
     with pytest.raises(InputError, match="Convert other vendor formats"):
         open_spectra(folder / "h.raw")
 
@@ -255,8 +257,8 @@ def test_results_beside_the_inputs_are_not_inputs(tmp_path):
 @pytest.mark.skipif(sys.platform != "linux", reason="Other systems allow only Unicode names.")
 def test_file_names_that_are_not_unicode(tmp_path):
     write.csv(tmp_path / os.fsdecode(b"in/caf\xe9.csv"), *spectrum(2000))
-    (tmp_path / os.fsdecode(b"in/th\xe9.imzML")).touch()
+    (tmp_path / os.fsdecode(b"in/th\xe9.t2m")).touch()
     detect(tmp_path / "in", tmp_path / "out")
     status = (tmp_path / "out/spectra.csv").read_text()
     assert '"caf%E9"' in status
-    assert "th%E9.ibd is missing" in status
+    assert "th%E9.t2m: an Analyze 7.5 image is three files" in status

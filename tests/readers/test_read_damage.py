@@ -15,7 +15,7 @@ from numpy.testing import assert_array_equal
 from reader_files import edit, spectrum
 
 from msw_flow import InputError
-from msw_flow.readers import limits, open_spectra
+from msw_flow.readers import decoding, limits, open_spectra
 from msw_flow.readers.catalog import discover, scan
 from msw_flow.readers.options import ReadOptions
 from msw_flow.readers.sources import File
@@ -47,6 +47,28 @@ def _sheet(folder):
     return _bytes(folder / "f.csv", b'file;group;dose\n"a.csv";x;1,5\nb;y;2\n')
 
 
+CUBE = np.arange(4 * 12).reshape(2, 2, 12)
+LONG_MZ, LONG_Y = spectrum(24)
+ACROSS = [["sample", "dose", *LONG_MZ], ["a", 1, *LONG_Y], ["b", 2.5, *LONG_Y[::-1]]]
+LONG = [
+    ["sample", "mz", "intensity"],
+    *([name, *point] for point in zip(MZ, Y, strict=True) for name in "ab"),
+]
+PAIRS = [["a", "", "b", ""], ["mz", "i"] * 2, *np.c_[MZ, Y, MZ + 0.01, Y], [1004, 5, "", ""]]
+MOBILITY = write.mzml_array("MS:1003007", MZ) + "</binaryDataArrayList>"
+PRECURSOR = f"<precursorList><precursor>{write.cv('MS:1000744', 500)}</precursor></precursorList>"
+
+
+def _stored_workbook(folder):
+    """Without dates or a theme, so that the bytes are always the same and most of them matter."""
+    packed = write.workbook(folder.parent / "f.xlsx", one=[["m/z", "i"], *zip(MZ, Y, strict=True)])
+    with zipfile.ZipFile(packed) as book, zipfile.ZipFile(folder / "f.xlsx", "w") as stored:
+        for name in book.namelist():
+            if "theme" not in name and "docProps" not in name:
+                stored.writestr(zipfile.ZipInfo(name), book.read(name))
+    return folder / "f.xlsx"
+
+
 # Each writes an input into a folder and returns the file to damage.
 FILES = {
     "mzml": lambda d: write.mzml(d / "f.mzML", PLAIN),
@@ -73,6 +95,18 @@ FILES = {
     "zip": lambda d: _packed(d, "zip"),
     "gztar": lambda d: _packed(d, "gztar"),
     "tar": lambda d: _packed(d, "tar"),
+    "cubic acqu": lambda d: write.bruker(d, Y, NTBCal=write.cubic_record()) / "acqu",
+    "lift acqu": lambda d: write.bruker(d, Y, SPType=2, NTBCal=write.lift_record()) / "acqu",
+    "hdr": lambda d: write.analyze(d / "f.hdr", MZ, CUBE, size=348),
+    "img": lambda d: write.analyze(d / "f.hdr", MZ, CUBE).with_suffix(".img"),
+    "t2m": lambda d: write.analyze(d / "f.hdr", MZ, CUBE).with_suffix(".t2m"),
+    "frame": lambda d: write.mzml(
+        d / "f.mzML", [write.mzml_scan(MZ // 1, Y, PRECURSOR).replace("</binaryDataArrayList>", MOBILITY)]
+    ),
+    "rows text": lambda d: write.table(d / "f.csv", ACROSS),
+    "long text": lambda d: write.table(d / "f.csv", LONG, ";", ","),
+    "pairs text": lambda d: write.table(d / "f.csv", PAIRS),
+    "workbook": _stored_workbook,
 }
 NUMBERS = [b"", b"0", b"-1", b"1e308", b"1e-320", b"nan", b"99999", b"2147483648", b"9" * 19, b"9" * 400]
 MARKS = [bytes([mark]) for mark in b'<>"&/,;\t\n #=\0\xff']
@@ -117,7 +151,7 @@ def folder(tmp_path):
 @pytest.mark.parametrize("kind", FILES)
 def test_mutations_are_read_or_named(folder, kind):
     path = FILES[kind](folder)
-    options = ReadOptions(sample_sheet=path if kind == "sheet" else None)
+    options = ReadOptions(sample_sheet=path if kind == "sheet" else None, ms_level="all")
     original, clean = path.read_bytes(), outcome(folder, options)
     assert not isinstance(clean, str)
     rng, refused = np.random.default_rng(list(FILES).index(kind)), 0
@@ -132,7 +166,24 @@ def test_mutations_are_read_or_named(folder, kind):
     assert refused
 
 
-@pytest.mark.parametrize("kind", sorted(set(FILES) - {"text", "wide text", "sheet", "acqu"}))
+@pytest.mark.parametrize("part", ["worksheets/sheet1.xml", "workbook.xml", "workbook.xml.rels"])
+def test_mutations_inside_a_workbook_are_read_or_named(folder, part):
+    path = _stored_workbook(folder)
+    with zipfile.ZipFile(path) as book:
+        members = {name: book.read(name) for name in book.namelist()}
+    rng = np.random.default_rng(len(part))
+    outcomes = []
+    for _ in range(100):
+        with zipfile.ZipFile(path, "w") as book:
+            for name, data in members.items():
+                book.writestr(name, mutated(data, rng) if name.endswith(part) else data)
+        outcomes.append(outcome(folder))
+    messages = [result for result in outcomes if isinstance(result, str)]
+    assert 0 < len(messages) < len(outcomes)
+    assert all(str(folder) in message for message in messages)
+
+
+@pytest.mark.parametrize("kind", [kind for kind in FILES if not kind.endswith(("text", "sheet", "acqu"))])
 def test_truncation_is_never_silent(folder, kind):
     path = FILES[kind](folder)
     data = path.read_bytes()
@@ -200,6 +251,74 @@ def test_sizes_past_the_limits_are_refused_in_bounded_memory(folder, monkeypatch
         tracemalloc.stop()
     assert re.search(r"f\.\w+.*(limit|too short)", message)
     assert peak < 20 * limits.MIB
+
+
+def _line(folder, size):
+    return _bytes(folder / "f.csv", b"mz,i\r\n1,5\r\n#" + b"x" * (size - 1) + b"\r\n2,6\r\n")
+
+
+def _tag(folder, size):
+    return edit(FILES["mzml"](folder), '<run id="r">', f'<run id="{"r" * (size - 11)}">')
+
+
+def _rows(folder, count):
+    return _bytes(folder / "f.csv", b"".join(b"%d,5\n" % (row + 5) for row in range(count)) + b"The end\n")
+
+
+def _members(folder, count):
+    with zipfile.ZipFile(folder / "f.zip", "w") as archive:
+        for number in range(count):
+            archive.writestr(f"{number}.csv", "1,5\n2,6\n")
+
+
+def _expanding(folder, size, kind):
+    """All that compresses well is at the start."""
+    data = (b"#" * 99 + b"\n") * (size // 100 - 1) + b"1,5\n2,6\n".ljust(100 + size % 100, b"\n")
+    if kind == "gzip":
+        return _bytes(folder / "f.csv.gz", gzip.compress(data))
+    with zipfile.ZipFile(folder / "f.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("a.csv", data[100:])
+        archive.writestr("b.csv", data[-100 - size % 100 :][:100])
+
+
+# The limit, the value that it is set to, and what writes an input of a given size.
+AT_THE_LIMIT = {
+    "line": ("MAX_METADATA_BYTES", 50_000, _line),
+    "tag": ("MAX_METADATA_BYTES", 50_000, _tag),
+    "rows": ("MAX_POINTS", 100, _rows),
+    "cells": ("MAX_TABLE_CELLS", 100, lambda d, n: _rows(d, -(-n // 2))),
+    "points in a row": ("MAX_POINTS", 100, lambda d, n: write.table(d / "f.csv", spectrum(n))),
+    "points": ("MAX_POINTS", 100, lambda d, n: write.mzml(d / "f.mzML", [write.mzml_scan(*spectrum(n))])),
+    "t2m": ("MAX_POINTS", 100, lambda d, n: write.analyze(d / "f.hdr", spectrum(n)[0], np.ones((1, 1, n)))),
+    "spectra": ("MAX_SPECTRA", 5, lambda d, n: write.mzml(d / "f.mzML", PLAIN[:1] * n)),
+    "columns": ("MAX_SPECTRA", 5, lambda d, n: write.table(d / "f.csv", np.c_[MZ, np.tile(Y, (n, 1)).T])),
+    "members": ("MAX_MEMBERS", 5, _members),
+    "depth": (
+        "MAX_DEPTH",
+        20,
+        lambda d, n: write.mzml(d / "f.mzML", PLAIN, "<a>" * (n - 1) + "</a>" * (n - 1)),
+    ),
+    "gzip": ("EXPANSION_ALLOWANCE", 50_000, lambda d, n: _expanding(d, n, "gzip")),
+    "zip": ("EXPANSION_ALLOWANCE", 50_000, lambda d, n: _expanding(d, n, "zip")),
+    "worksheet": (
+        "MAX_WORKSHEET_CELLS",
+        24,
+        lambda d, n: write.workbook(d / "f.xlsx", a=[["mz", "i"], *np.c_[MZ, Y].tolist()][: -(-n // 2)]),
+    ),
+}
+
+
+@pytest.mark.parametrize("kind", AT_THE_LIMIT)
+def test_the_limits_hold_exactly(folder, monkeypatch, kind):
+    name, limit, make = AT_THE_LIMIT[kind]
+    monkeypatch.setattr(limits, name, limit)
+    monkeypatch.setattr(limits, "MAX_EXPANSION", 0)
+    if kind == "line":  # Blocks are shorter than the real limit too.
+        monkeypatch.setattr(decoding, "_BLOCK_BYTES", 4096)
+    make(folder, limit)
+    assert not isinstance(outcome(folder), str)
+    make(folder, limit + 1)
+    assert "limit" in outcome(folder)
 
 
 def test_random_access_to_gzip_of_several_members(tmp_path):

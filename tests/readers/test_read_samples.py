@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from msw_flow import InputError, detect_peaks
+from msw_flow import InputError, MswFlowWarning, detect_peaks
 from msw_flow.kernels.centroid_check import looks_centroided
 from msw_flow.readers import open_spectra
 
@@ -44,3 +44,33 @@ def test_samples_read_to_their_figures(shared, folder):
             if len(mz)
         }
         assert verdicts == {sample["ms1_kind"] == "centroid"}, path
+
+
+@pytest.mark.parametrize(
+    ("raw", "export", "ppm"),
+    [
+        ("bruker_cubic", "bruker_cubic_export.mzXML", 0.1),
+        ("bruker_lift/100 fmol BSA", "bruker_lift/100 fmol BSA.mzML", 0.3),
+    ],
+)
+def test_bruker_calibrations_agree_with_brukers_export(shared, raw, export, ppm):
+    found, expected = (
+        open_spectra(shared / "more-formats" / name, ms_level="all", layout="separate").compute()
+        for name in (raw, export)
+    )
+    found, expected = (one.sortby(one.sum("sample")) for one in (found, expected))
+    np.testing.assert_array_equal(found, expected)
+    np.testing.assert_allclose(found.mz, expected.mz, rtol=ppm * 1e-6)
+    if "lift" in raw:
+        np.testing.assert_array_equal(found.ms_level, expected.ms_level)
+        np.testing.assert_allclose(found.precursor_mz, expected.precursor_mz, atol=2e-4)
+
+
+def test_an_analyze_image_and_a_mass_list(shared):
+    with pytest.warns(MswFlowWarning, match="steps back"):
+        image = open_spectra(shared / "more-formats/analyze75")
+    assert image.shape == (9, 44538)
+    assert image.mz.values[[0, -1]] == pytest.approx([928.635925, 3010.869873])
+    assert image.sum("mz").values[[0, -1]].tolist() == [408892, 347721]
+    masses = open_spectra(shared / "more-formats/dataanalysis_masslist.ascii")
+    assert (masses.shape, masses.values.sum()) == ((1, 21507), 173_779_946_789)

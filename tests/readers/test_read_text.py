@@ -106,25 +106,7 @@ def across(*rows):
     return "".join(",".join(map(str, row)) + "\n" for row in rows)
 
 
-@pytest.mark.parametrize(
-    ("content", "cause"),
-    [
-        (across(MZ, *(Y + k for k in range(25))), "along the rows"),
-        (across(["sample", *MZ], *([f"s{k}", *Y] for k in range(25))), "along the rows"),
-        (across(["x", "y", *MZ], *([k // 5, k % 5, *Y] for k in range(25))), "along the rows"),
-        (across(*zip(MZ, Y, MZ + 0.01, Y, strict=True)), "both column 1 and column 3"),
-        (across(["X1", "Y1", "X2", "Y2"], *zip(MZ, Y, 2 * MZ, Y, strict=True)), "both 'X1' and 'X2'"),
-        ("sample,mz,intensity\n" + numbered("a,", 0) + numbered("b,", 0), "starts again after 60 rows"),
-        (ROWS + "# second\n" + ROWS, "2 spectra, one below the other"),
-    ],
-    ids=["rows", "named rows", "pixels", "pairs", "named pairs", "long form", "blocks"],
-)
-def test_other_shapes_of_table_are_not_misread(tmp_path, content, cause):
-    with pytest.raises(InputError, match=rf"a\.csv: .*{cause}"):
-        open_spectra(saved(tmp_path, content)).compute()
-
-
-def test_shapes_that_only_resemble_those_are_read(tmp_path):
+def test_columns_that_only_resemble_other_shapes(tmp_path):
     scaled = np.outer(np.abs(Y), np.arange(1, 31))
     assert_array_equal(open_spectra(saved(tmp_path, across(*np.c_[MZ, scaled]))), scaled.T)
     overlapping = np.r_[MZ[:45], MZ[30:]]

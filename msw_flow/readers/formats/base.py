@@ -30,6 +30,12 @@ class Listing:
     labels: dict[str, Any] = field(default_factory=dict)
     # Whatever else `read` needs. It travels with every chunk, so it is small and picklable.
     details: Any = None
+    # The source, if the content settles which of its companions counts.
+    source: Source | None = None
+    # Which spectra are of the instrument's reference compound, rather than of the sample.
+    lock_mass: Array | None = None
+    # What the user should be warned of, as phrases to follow the file's name.
+    notices: list[str] = field(default_factory=list)
 
 
 class Format(Protocol):

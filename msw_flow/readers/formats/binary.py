@@ -15,6 +15,7 @@ from msw_flow.readers.formats.base import Array
 TYPES = ("", "f2", "f4", "f8", "i1", "i2", "i4", "i8")
 TYPE, BIG_ENDIAN, ZLIB, LINEAR, PIC, SLOF = 7, 8, 16, 32, 64, 128
 NUMPRESS = LINEAR | PIC | SLOF
+FRAME = 256  # The m/z array of an ion mobility frame, which is longer than the spectrum that is read.
 
 _DEFLATE_RATIO = 1032  # The most that deflate can achieve.
 _BITS = (0, 16, 32, 64, 8, 16, 32, 64)

@@ -11,7 +11,7 @@ from msw_flow.errors import InputError
 from msw_flow.readers import limits
 from msw_flow.readers.faults import NotSpectraError
 from msw_flow.readers.formats.base import Array, Listing, Spectrum, axis_key, polarity_of
-from msw_flow.readers.formats.xml_stream import Attributes, Walker, readable
+from msw_flow.readers.formats.xml_stream import Attributes, Walker
 from msw_flow.readers.options import ReadOptions
 from msw_flow.readers.sources import Source
 
@@ -46,7 +46,7 @@ class _Document(Walker):
         self._wanted = wanted
         self._texts: dict[str, io.StringIO] = {}
         self.walk(source.file, limits.MAX_DOCUMENT_BYTES)
-        self.fields = {tag: text.getvalue().strip() for tag, text in self._texts.items()}
+        self.fields = {tag: self.readable(text.getvalue()).strip() for tag, text in self._texts.items()}
 
     def start(self, tag: str, attributes: Attributes) -> None:
         if tag in self._wanted and tag not in self._texts:
@@ -76,7 +76,7 @@ def scan(source: Source, options: ReadOptions) -> Listing:
     length = limits.checked_points(int(_number(fields, "tofDataNumSamples")))
     labels = {
         "polarity": polarity_of(fields.get("ionPolarity")),
-        "spot": readable(fields.get("spotName", "")),
+        "spot": fields.get("spotName", ""),
     }
     return Listing([length], axes=axis_key(calibration, length), labels=labels, details=calibration)
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from msw_flow.errors import InputError
 from msw_flow.readers import limits
-from msw_flow.readers.formats import binary, vocabulary
+from msw_flow.readers.formats import binary, mobility, vocabulary
 from msw_flow.readers.formats.base import Array, Listing, Spectrum
 from msw_flow.readers.formats.psi import PsiWalker, Stored, Terms
 from msw_flow.readers.formats.scans import number_or_none
-from msw_flow.readers.formats.xml_stream import Attributes, payload, readable
+from msw_flow.readers.formats.xml_stream import Attributes, payload
 from msw_flow.readers.options import ReadOptions
 from msw_flow.readers.sources import Source
 from msw_flow.support.acquisition import Precursor, spell_terms
@@ -29,7 +29,7 @@ class _Run(PsiWalker):
         self._id_formats: dict[str, str] = {}
 
     def spectrum(self, attributes: Attributes, terms: Terms, mz: Stored | None, y: Stored | None) -> None:
-        name = readable(attributes.get("id", str(len(self.scans.ids) + 1)))
+        name = self.readable(attributes.get("id", str(len(self.scans.ids) + 1)))
         declared = (mz and mz.attributes.get("arrayLength")) or attributes.get("defaultArrayLength")
         if declared is None:
             raise InputError(f"spectrum {name!r} does not state its length. Export the file again.")
@@ -53,10 +53,13 @@ class _Run(PsiWalker):
             self.scans.times.append(math.nan)
         self.lengths.append(length)
         self.scans.ids.append(name)
-        self.scans.spots.append(readable(attributes.get("spotID", "")))
+        self.scans.spots.append(self.readable(attributes.get("spotID", "")))
         self.scans.id_formats.append(self._id_format(attributes.get("sourceFileRef", self.default_source)))
         if self.precursors:
-            self.scans.precursors[len(self.lengths) - 1] = [_precursor(*found) for found in self.precursors]
+            self.scans.precursors[len(self.lengths) - 1] = [
+                _precursor(self.readable(parent.get("spectrumRef", "")), found)
+                for parent, found in self.precursors
+            ]
 
     def _id_format(self, source_file: str) -> str:
         """The format that this source file declares, or else the first one that declares any."""
@@ -67,7 +70,7 @@ class _Run(PsiWalker):
         return self._id_formats[source_file]
 
 
-def _precursor(attributes: Attributes, terms: Terms) -> Precursor:
+def _precursor(parent: str, terms: Terms) -> Precursor:
     def number(accession: str) -> float | None:
         return number_or_none(terms.get(accession, {}).get("value"))
 
@@ -75,7 +78,7 @@ def _precursor(attributes: Attributes, terms: Terms) -> Precursor:
         precursor_mz=number("MS:1000744") or number("MS:1000040"),  # The second is mzML 1.0's.
         precursor_charge=number("MS:1000041") or None,
         precursor_intensity=number("MS:1000042"),
-        precursor_id=readable(attributes.get("spectrumRef", "")) or None,
+        precursor_id=parent or None,
         isolation_mz=number("MS:1000827"),
         isolation_lower=number("MS:1000828"),
         isolation_upper=number("MS:1000829"),
@@ -91,11 +94,21 @@ def _named(terms: Terms, wanted: frozenset[str]) -> list[tuple[str, str]]:
 def scan(source: Source, options: ReadOptions) -> Listing:
     run = _Run()
     run.walk(source.file)
-    return Listing(run.lengths, np.reshape(run.places, (-1, 6)), labels=run.scans.labels(source))
+    places = np.reshape(run.places, (-1, 2, 3))
+    lengths = np.array(run.lengths, np.int64)
+    with source.file.open() as stream:
+        for row, (start, size, encoding) in enumerate(places[:, 0].tolist()):
+            if encoding & binary.FRAME:
+                mz = binary.decode(payload(stream, start, size), encoding, run.lengths[row])
+                lengths[row] = mobility.summed_length(mz, run.lengths[row])
+    labels = run.scans.labels(source)
+    return Listing(lengths, places.reshape(-1, 6), labels=labels, lock_mass=np.array(run.scans.lock_mass))
 
 
 def read(source: Source, details: None, places: Array, lengths: Array) -> Iterator[Spectrum]:
     with source.file.open() as stream:
         for arrays, length in zip(places.reshape(-1, 2, 3).tolist(), lengths.tolist(), strict=True):
-            mz, y = (binary.decode(payload(stream, at, size), code, length) for at, size, code in arrays)
-            yield mz, y
+            is_frame = any(encoding & binary.FRAME for _, _, encoding in arrays)
+            stored = None if is_frame else length
+            mz, y = (binary.decode(payload(stream, at, size), code, stored) for at, size, code in arrays)
+            yield mobility.summed(mz, y) if is_frame else (mz, y)

@@ -12,12 +12,17 @@ from msw_flow.readers import limits
 from msw_flow.readers.formats import binary
 from msw_flow.readers.formats.base import Array, Listing, Spectrum, polarity_of
 from msw_flow.readers.formats.scans import Scans, number_or_none
-from msw_flow.readers.formats.xml_stream import Attributes, Walker, payload, readable
+from msw_flow.readers.formats.xml_stream import Attributes, Walker, payload
 from msw_flow.readers.options import ReadOptions
 from msw_flow.readers.sources import Source
 from msw_flow.support.acquisition import Precursor, spell_terms
 
-_DURATION = re.compile(r"PT?(?:([\d.]+)H)?(?:([\d.]+)M)?(?:([\d.eE+-]+)S)?")
+# xs:duration. Years and months have no fixed length, and the T is sometimes left out.
+_DURATION = re.compile(
+    r"(-?)P(?:0+Y)?(?:0+M(?=.*[DT]))?(?:([\d.]+)D)?T?(?:([\d.]+)H)?(?:([\d.]+)M)?(?:([\d.eE+-]+)S)?"
+)
+_SECONDS = (86400, 3600, 60, 1)
+_TANDEM_TYPES = ("srm", "mrm", "crm")
 _EMPTY_CHARACTERS = 120  # Room for one pair of zeros, and white space.
 _TRUE = ("1", "true")
 _ACTIVATIONS = {
@@ -56,7 +61,7 @@ class _Run(Walker):
                 size = int(attributes.get("compressedLen") or 0)
             self.enter_array(size * 4 // 3)
         elif tag == "maldi" and self.scans.spots:
-            self.scans.spots[-1] = readable(attributes.get("spotID", ""))
+            self.scans.spots[-1] = self.readable(attributes.get("spotID", ""))
         elif tag == "precursorMz":
             self._precursor = (attributes, [])
             self.collect(self._precursor[1].append)
@@ -77,7 +82,11 @@ class _Run(Walker):
         elif tag == "precursorMz":
             self.collect(None)
             if self._open:
-                self.scans.precursors.setdefault(self._open[-1][0], []).append(self._finished_precursor())
+                row, scan = self._open[-1]
+                found = self.scans.precursors.setdefault(row, [])
+                found.append(self._finished_precursor())
+                if scan.get("msLevel", "").strip() in ("", "0"):
+                    self.scans.levels[row] = len(found) + 1
         elif tag == "scan":
             self._require_peaks()
             self._open.pop()
@@ -104,13 +113,15 @@ class _Run(Walker):
 
     def _scan(self, attributes: Attributes) -> None:
         limits.checked_spectra(len(self.scans.ids) + 1)
-        self.scans.ids.append(f"scan={readable(attributes.get('num', str(len(self.scans.ids) + 1)))}")
+        self.scans.ids.append(f"scan={self.readable(attributes.get('num', str(len(self.scans.ids) + 1)))}")
         if "peaksCount" not in attributes:
             raise InputError(f"{self.scans.ids[-1]} does not state its length. Export the file again.")
         self.lengths.append(limits.checked_points(int(attributes["peaksCount"])))
         self.places.extend((0, 0, 0))  # Empty scans often hold one pair of zeros, which is not read.
         self._awaited = self.lengths[-1] > 0
-        self.scans.levels.append(max(1, int(attributes.get("msLevel") or 1)))
+        kind = attributes.get("scanType", "").lower()
+        self.scans.levels.append(max(0, int(attributes.get("msLevel") or 0)) or 1 + (kind in _TANDEM_TYPES))
+        self.scans.lock_mass.append(kind == "calibration")
         self.scans.polarities.append(polarity_of(attributes.get("polarity")))
         self.scans.spots.append("")
         self.scans.id_formats.append("")
@@ -127,7 +138,10 @@ class _Run(Walker):
 def scan(source: Source, options: ReadOptions) -> Listing:
     run = _Run()
     run.walk(source.file)
-    return Listing(run.lengths, np.reshape(run.places, (-1, 3)), labels=run.scans.labels(source))
+    places = np.reshape(run.places, (-1, 3))
+    return Listing(
+        run.lengths, places, labels=run.scans.labels(source), lock_mass=np.array(run.scans.lock_mass)
+    )
 
 
 def read(source: Source, details: None, places: Array, lengths: Array) -> Iterator[Spectrum]:
@@ -154,7 +168,10 @@ def _encoding(attributes: Attributes) -> int:
 def _seconds(duration: str) -> float:
     parts = _DURATION.fullmatch(duration.strip())
     try:
-        hours, minutes, seconds = map(float, parts.groups("0") if parts else ("0", "0", duration))
+        if not parts:
+            return float(duration)
+        sign, *counts = parts.groups("0")
+        total = sum(float(count) * unit for count, unit in zip(counts, _SECONDS, strict=True))
     except ValueError:
         return math.nan
-    return 3600 * hours + 60 * minutes + seconds
+    return -total if sign else total

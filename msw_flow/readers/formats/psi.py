@@ -1,11 +1,12 @@
 """The structure and controlled vocabulary that mzML and imzML share. Terms go by accession only."""
 
+import re
 from dataclasses import dataclass, field
 
 from msw_flow.errors import InputError
 from msw_flow.readers import limits
 from msw_flow.readers.faults import NotSpectraError
-from msw_flow.readers.formats import binary
+from msw_flow.readers.formats import binary, vocabulary
 from msw_flow.readers.formats.scans import Scans
 from msw_flow.readers.formats.xml_stream import Attributes, Walker
 
@@ -13,8 +14,8 @@ Terms = dict[str, Attributes]  # The cvParam elements, by accession.
 
 _MZ_ARRAY, _INTENSITY_ARRAY = "MS:1000514", "MS:1000515"
 _WAVELENGTH_ARRAY = "MS:1000617"
-_OPTICAL = {"MS:1000620", "MS:1000804", "MS:1000805", "MS:1000806"}  # Kinds of spectrum.
-_MSN = "MS:1000580"
+_OTHER_ARRAY = "MS:1000786"  # Its value is its name.
+_MS_LEVEL, _MSN, _CALIBRATION = "MS:1000511", "MS:1000580", "MS:1000928"
 _CENTROID, _PROFILE = "MS:1000127", "MS:1000128"
 _POSITIVE, _NEGATIVE = "MS:1000130", "MS:1000129"
 _TYPES = {"MS:1000520": "f2", "MS:1000521": "f4", "MS:1000523": "f8", "MS:1000519": "i4", "MS:1000522": "i8"}
@@ -41,6 +42,13 @@ class Stored:
     terms: Terms = field(default_factory=dict)
     start: int = 0
     size: int = 0
+    in_frame: bool = False  # Whether it holds the m/z of an ion mobility frame.
+
+    def is_mobility(self) -> bool:
+        """Whether it gives each point's drift time or mobility."""
+        if _OTHER_ARRAY in self.terms:
+            return bool(re.search("mobility|drift", self.terms[_OTHER_ARRAY].get("value", ""), re.I))
+        return not vocabulary.MOBILITY_ARRAYS.isdisjoint(self.terms)
 
     def encoding(self) -> int:
         """As `binary.decode` takes it."""
@@ -50,12 +58,13 @@ class Stored:
                 kind = binary.TYPES.index(_TYPES[accession])
             elif accession in _COMPRESSIONS:
                 packing |= _COMPRESSIONS[accession]
-            elif "compression" in term.get("name", ""):
+            elif accession in vocabulary.UNREAD_STORAGE or "compression" in term.get("name", ""):
+                storage = vocabulary.UNREAD_STORAGE.get(accession) or term["name"][:100]
                 raise InputError(
-                    f"its arrays use {term['name'][:100]} ({accession[:20]}), which is not supported. "
+                    f"its arrays use {storage} ({accession[:20]}), which is not supported. "
                     "Convert it again with zlib, numpress or no compression."
                 )
-        return kind | packing
+        return kind | packing | (binary.FRAME if self.in_frame else 0)
 
 
 class PsiWalker(Walker):
@@ -75,6 +84,7 @@ class PsiWalker(Walker):
         self._own: Terms = {}
         self._array = Stored({})
         self._arrays: dict[str, Stored] = {}
+        self._has_mobility = False
         self._rooted = False
 
     def spectrum(self, attributes: Attributes, terms: Terms, mz: Stored | None, y: Stored | None) -> None:
@@ -98,6 +108,7 @@ class PsiWalker(Walker):
             self._attributes = attributes
             self._terms = self._own = {}
             self._arrays = {}
+            self._has_mobility = False
             self.precursors = []
         elif tag in ("precursorList", "productList"):  # Their terms describe other ions.
             self._terms = None
@@ -128,6 +139,9 @@ class PsiWalker(Walker):
             for kind in (_MZ_ARRAY, _INTENSITY_ARRAY, _WAVELENGTH_ARRAY):
                 if kind in self._array.terms:
                     self._arrays.setdefault(kind, self._array)
+                    break
+            else:
+                self._has_mobility |= self._array.is_mobility()
             self._terms = self._own
         elif tag in ("precursorList", "productList"):
             self._terms = self._own
@@ -135,18 +149,34 @@ class PsiWalker(Walker):
             self._terms = None
         elif tag == "spectrum" and self._attributes is not None:
             # UV detectors share the list.
-            if _WAVELENGTH_ARRAY not in self._arrays and _OPTICAL.isdisjoint(self._own):
+            if _WAVELENGTH_ARRAY not in self._arrays and vocabulary.OPTICAL_TYPES.isdisjoint(self._own):
                 self._label(self._own)
                 mz, y = self._arrays.get(_MZ_ARRAY), self._arrays.get(_INTENSITY_ARRAY)
+                if mz:
+                    mz.in_frame = self._has_mobility
                 self.spectrum(self._attributes, self._own, mz, y)
             self._attributes, self._terms, self._own = None, None, {}
 
     def _label(self, terms: Terms) -> None:
         limits.checked_spectra(len(self.scans.levels) + 1)
-        level = terms.get("MS:1000511", {}).get("value", "").strip() or ("2" if _MSN in terms else "1")
-        self.scans.levels.append(max(1, int(level[:3])))  # imzML writers commonly put 0.
+        self.scans.levels.append(self._level(terms))
+        self.scans.lock_mass.append(_CALIBRATION in terms)
         self.scans.polarities.append(
             "positive" if _POSITIVE in terms else "negative" if _NEGATIVE in terms else ""
         )
         claims = terms if _CENTROID in terms or _PROFILE in terms else self.content
         self.scans.centroided.append(_CENTROID in claims and _PROFILE not in claims)
+
+    def _level(self, terms: Terms) -> int:
+        stated = terms.get(_MS_LEVEL, {}).get("value", "").strip()
+        if stated and (level := int(float(stated[:9]))) > 0:
+            return level
+        if not vocabulary.TANDEM_TYPES.isdisjoint(terms):
+            return max(2, len(self.precursors) + 1)
+        # imzML writers commonly put level 0 for MS1.
+        if stated or not vocabulary.SURVEY_TYPES.isdisjoint(terms):
+            return 1
+        if _MSN in terms or self.precursors:
+            return max(2, len(self.precursors) + 1)
+        only_tandem = vocabulary.SURVEY_TYPES.isdisjoint(self.content)
+        return 2 if only_tandem and not vocabulary.TANDEM_TYPES.isdisjoint(self.content) else 1

@@ -32,6 +32,7 @@ class Scans:
         self.spots: list[str] = []
         self.polarities: list[str] = []
         self.centroided: list[bool] = []
+        self.lock_mass: list[bool] = []
         self.levels = array("q")
         self.times = array("d")
         self.precursors: dict[int, list[Precursor]] = {}  # By the scan's position.

@@ -16,7 +16,7 @@ from msw_flow.errors import InputError, suggest
 from msw_flow.readers import limits
 from msw_flow.readers.faults import NotSpectraError, explain
 from msw_flow.readers.formats.base import Array, Listing, Spectrum, axis_key, scan_names, texts
-from msw_flow.readers.formats.text.columns import is_mz
+from msw_flow.readers.formats.tables.names import is_mz
 from msw_flow.readers.options import ReadOptions
 from msw_flow.readers.sources import Source
 
@@ -94,6 +94,10 @@ def _netcdf(source: Source) -> xr.Dataset:
 
 
 def _layout(dataset: xr.Dataset, name: Hashable | None, opening: str) -> Layout:
+    if "mzML" in dataset.variables:
+        raise InputError("it is an mzMLb file, which is not read. Convert it to mzML with msconvert.")
+    if "SpectrumIntensity" in dataset.variables and "SpectrumMZ" in dataset.variables:
+        raise InputError("it is an mz5 file, which is not read. Convert it to mzML with msconvert.")
     if "scan_index" in dataset and "mass_values" in dataset:
         raise InputError("it is an ANDI-MS file, which is not read. Convert it to mzML.")
     axes = [

@@ -1,8 +1,10 @@
 """One streaming pass over an XML file, which notes where its base64 arrays are and decodes none."""
 
 import binascii
+import codecs
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from typing import IO
 from xml.parsers import expat
 
@@ -27,6 +29,7 @@ class Walker:
     def __init__(self) -> None:
         self._shift = 0  # Bytes of the file that the parser was not shown.
         self._depth = 0
+        self._codecs: list[str] = []
         self._array_start = 0
         self._array_end = 0  # As declared, while inside an array.
 
@@ -50,6 +53,13 @@ class Walker:
         """Pass text to `write` from here on, or stop."""
         self._parser.CharacterDataHandler = write
 
+    def readable(self, text: str) -> str:
+        """Text from the parser, which has one character for each byte, as it was meant."""
+        for codec in () if text.isascii() else self._codecs:
+            with suppress(UnicodeError, LookupError):
+                return text.encode("latin-1").decode(codec)
+        return text
+
     def walk(self, file: File, limit: int | None = None) -> None:
         """Parse the whole file, which must be well formed and at most `limit` bytes long."""
         with file.open() as stream:
@@ -57,6 +67,9 @@ class Walker:
             wide = unicode_form(head) not in (None, "utf-8-sig")
             # Latin-1 accepts any byte. Writers often declare UTF-8 and put a Windows path in as it is.
             self._parser = parser = expat.ParserCreate(None if wide else "iso-8859-1")
+            if hasattr(parser, "SetReparseDeferralEnabled"):  # Deferring would hide where a tag ends.
+                parser.SetReparseDeferralEnabled(False)
+            self._codecs = [] if wide else _codecs(head)
             self._shift = 0 if wide else len(head) - len(head.lstrip(b"\xef\xbb\xbf \t\r\n"))
             stream.seek(self._shift)
             parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
@@ -72,13 +85,15 @@ class Walker:
                 del self._parser  # It refers back to this object.
 
     def _feed(self, stream: IO[bytes], limit: int | None) -> None:
-        position, pending, trusted = self._shift, 0, True
+        position = self._shift
+        pending = 0  # Bytes of a tag that has not ended yet.
+        trusted = True  # Whether the declared lengths of arrays have been right so far.
         # expat scans an unfinished tag anew with each block, so blocks grow with it.
-        while block := stream.read(max(_BLOCK_BYTES, pending)):
+        while block := stream.read(min(max(_BLOCK_BYTES, pending), limits.MAX_METADATA_BYTES - pending)):
             self._parser.Parse(block, False)
             position += len(block)
             pending = position - self._shift - self._parser.CurrentByteIndex
-            if pending > limits.MAX_METADATA_BYTES:
+            if pending >= limits.MAX_METADATA_BYTES:
                 raise InputError(f"a tag is longer than the limit of {limits.MAX_METADATA_BYTES:,} bytes.")
             if limit and position > limit:
                 raise InputError(f"it is larger than the limit of {limit:,} bytes for this kind of file.")
@@ -118,12 +133,17 @@ def payload(stream: IO[bytes], start: int, size: int) -> bytes:
         raise InputError("its base64 data are damaged. Export or copy the file again.") from None
 
 
-def readable(text: str) -> str:
-    """Text from the parser as it was meant: UTF-8 if it is that."""
+def _codecs(head: bytes) -> list[str]:
+    """The encodings to try on the text of a file that begins so, in order."""
+    declaration = re.search(rb"<\?xml[^>]*\sencoding\s*=\s*[\"']([\w.:-]+)", head)
     try:
-        return text.encode("latin-1").decode()
-    except UnicodeError:
-        return text
+        declared = codecs.lookup(declaration[1].decode()).name if declaration else "utf-8"
+    except LookupError:
+        return ["utf-8"]
+    if declared.startswith(("utf", "ascii")):
+        return ["utf-8"]
+    # Western code pages are often declared by habit, and their text is hardly ever valid UTF-8.
+    return ["utf-8", declared] if declared in ("iso8859-1", "cp1252") else [declared, "utf-8"]
 
 
 def _refuse_definitions(name: str, system: str | None, public: str | None, has_subset: bool) -> None:

@@ -1,47 +1,46 @@
-"""What the first lines of a text file say of its table: dialect, width, header and columns."""
+"""What the first lines of a document say of a table that runs downwards: dialect, width and header."""
 
 import re
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 from itertools import chain, islice
+from typing import NamedTuple
 
 import numpy as np
 
 from msw_flow.errors import InputError
 from msw_flow.readers.formats.base import Array
-from msw_flow.readers.formats.text import columns, dialect
-from msw_flow.readers.formats.text.dialect import Dialect, is_blank, is_number, split, to_number, trimmed
+from msw_flow.readers.formats.tables import dialect, names
+from msw_flow.readers.formats.tables.dialect import Dialect, is_blank, is_number, split, to_number, trimmed
+from msw_flow.readers.formats.tables.document import Opening
+from msw_flow.readers.formats.tables.headers import Heading, heading
+from msw_flow.readers.formats.tables.parsing import Table
 from msw_flow.readers.options import ReadOptions
 
 _HEAD_ROWS = 40
 _PROBES = 7
-_UNIT = re.compile(r"|da|th|u|amu|au|arbunits?|counts?|cps|[mn]?v|[mn]?s|min")
+_PROBE_CHARACTERS = 4096
 
 Rows = list[list[str]]
 
 
-@dataclass(frozen=True, slots=True)
-class Table:
-    dialect: Dialect
-    width: int
-    axis: int | None
-    encoding: str | None
+class Preview(NamedTuple):
+    table: Table
+    heading: Heading
+    head: Array  # The first rows; NaN for words.
+    has_words: bool  # Whether the first row has any.
+    starts_with_words: bool  # Whether the first column has nothing else.
 
 
-def survey(
-    lines: list[str], options: ReadOptions, below: Callable[[int], Iterable[str]]
-) -> tuple[Table, list[str], list[int]]:
-    """The table that begins in `lines`, its header, and the columns that are spectra.
-
-    `below(n)` gives the whole file's rows after line n, in case `lines` leave the decimal mark open.
-    """
-    probes = list(islice((line for line in reversed(lines) if not is_blank(line)), _PROBES))
-    if not probes:
-        raise InputError("it is empty.")
-    probes = [line for line in probes if re.search(r"\d", line)] or probes
-    delimiter = dialect.find_delimiter(probes, options)
+def delimiter_of(lines: list[str], options: ReadOptions) -> str:
+    """What separates the cells of a text that begins with `lines`."""
     if re.fullmatch(r"sep=[,;|\t]", lines[0], re.I) and not options.delimiter:  # Excel's hint.
-        delimiter = lines[0][-1]
+        return lines[0][-1]
+    return dialect.find_delimiter([line[:_PROBE_CHARACTERS] for line in _probes(lines)], options)
+
+
+def survey(opening: Opening, delimiter: str, options: ReadOptions) -> Preview:
+    """The table that begins in the first lines of a document."""
+    lines = opening.lines
+    probes = _probes(lines)
     start = dialect.find_start(lines, probes, delimiter)
     if start is None:
         raise InputError("it has no rows of numbers. Expected columns of m/z and intensity.")
@@ -55,24 +54,33 @@ def survey(
         _refuse_split_decimals(rows, headed=bool(dialect.find_header(lines[:start], delimiter, 2)))
 
     numbers = " ".join(cell for row in rows for cell in row[:50] if is_number(cell, delimiter))
-    later = () if delimiter == "," else below(start)
+    later = () if delimiter == "," else opening.rows_below(start)  # If these leave the decimal mark open.
     decimal = dialect.find_decimal(chain([numbers], later), delimiter, options)
     head = _values(rows, header, width, decimal)
-    if np.isnan(head[:, 0]).all() and rows[0][0]:
-        columns.refuse_sheet(",".join(header))
+    starts_with_words = bool(np.isnan(head[:, 0]).all() and rows[0][0])
     if not header and _numbers_the_columns(rows[0], head):
-        header, head, start = rows[0], head[1:], start + 1
-    axis, spectra = columns.choose(header, head, options)
-    if axis is None and not options.intensity_columns and width > 1 and _has_words(rows[0]):
-        raise InputError("it has words beside its one column of numbers. Set intensity_columns to read it.")
-    return Table(Dialect(delimiter, decimal, start), width, axis, options.encoding), header, spectra
+        header = rows[0]
+        head = head[1:]
+        start += 1
+    table = Table(Dialect(delimiter, decimal, start), width, opening.encoding)
+    return Preview(
+        table, heading(lines[:start], header, delimiter, width), head, _has_words(rows[0]), starts_with_words
+    )
+
+
+def _probes(lines: list[str]) -> list[str]:
+    """A few lines from well below any title."""
+    probes = list(islice((line for line in reversed(lines) if not is_blank(line)), _PROBES))
+    if not probes:
+        raise InputError("it is empty.")
+    return [line for line in probes if re.search(r"\d", line)] or probes
 
 
 def _below_header(lines: list[str], start: int, probes: list[str], delimiter: str) -> int:
     """`start`, unless the numbers there are a line or two of title above a header that names m/z."""
     for at, line in enumerate(lines[: start + 4]):
         cells = split(line, delimiter)
-        if any(map(columns.is_mz, cells)) and not any(map(is_number, cells)):
+        if any(map(names.is_mz, cells)) and not any(map(is_number, cells)):
             below = dialect.find_start(lines[at:], probes, delimiter) if at > start else None
             return start if below is None else at + below
     return start
@@ -85,9 +93,9 @@ def _header_and_width(lines: list[str], cut: Rows, rows: Rows, delimiter: str) -
     # Short columns end in empty cells. A first row with more cells than any other is at fault.
     width = max(usual, min(len(rows[0]), max(map(len, cut[1:]), default=len(rows[0]))))
     if header := dialect.find_header(above, delimiter, width):
-        if all(_UNIT.fullmatch(columns.simplified(name)) for name in header):
-            names = dialect.find_header(above[:-1], delimiter, width)
-            header = names if any(map(columns.is_mz, names)) else header
+        if all(map(names.is_unit, header)):
+            titles = dialect.find_header(above[:-1], delimiter, width)
+            header = titles if any(map(names.is_mz, titles)) else header
         return header, width
     if width > usual and _has_words(rows[0][usual:]):  # Sums and remarks beside the top of a sheet.
         return dialect.find_header(above, delimiter, usual), usual

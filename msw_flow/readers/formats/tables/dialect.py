@@ -11,13 +11,14 @@ from msw_flow.readers.options import ReadOptions
 
 COMMENT_MARKS = ("#", "//", "%", "!", "```")
 SEPARATORS = " \t,;|\"'\xa0"
-MISSING = ("", "na", "n/a", "#n/a", "nan", "null")
+MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "--")
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _NUMBER = re.compile(
     r"[-+\u2212]?((\d+([.,'\u2019\xa0\u202f]\d+)*\.?|[.,]\d+)(e[-+\u2212]?\d+)?|inf(inity)?)|nan|#?n/?a", re.I
 )
-_CELL_ERROR = re.compile(r"#(N/A|DIV/0!|(VALUE|REF|NUM|NULL)!|NAME\?)", re.I)
+# Excel's, in any language, and LibreOffice's.
+CELL_ERROR = re.compile(r"#(N/[ADB]\b|NV\b|\u041d/\u0414|[^\s,;|#a-z]{3,16}[!?])|Err:\d{3}")
 _GROUP_SPACE = re.compile(r"(?<=\d) (?=\d{3}(?!\d))")
 # Ways of using a mark that grouping by thousands cannot explain.
 _DECIMAL_USE = {
@@ -42,7 +43,12 @@ class Dialect:
 def is_blank(line: str) -> bool:
     """Whether a line is empty, only separators, or a comment."""
     content = line.lstrip(SEPARATORS)
-    return not content or (content.startswith(COMMENT_MARKS) and not _CELL_ERROR.match(content))
+    return not content or (content.startswith(COMMENT_MARKS) and not CELL_ERROR.match(content))
+
+
+def is_marked_row(line: str) -> bool:
+    """Whether what looks like a comment is a wide row whose label starts with #, as in "#12,5.5,6.1,..."."""
+    return re.match(r"#\w[^,;\t]{0,60}(?:[,;\t][^,;\t]{0,60}){20}", line) is not None
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -136,7 +142,7 @@ def _is_spoilt_row(cells: list[str], lead: int, width: int, headed: bool) -> boo
     if len(cells) != width or not others or not all(is_number(cell, ";") for cell in others):
         return False
     cell = cells[lead]
-    return bool(re.search(r"\d[.,\uff0e]\d", cell) or _CELL_ERROR.match(cell)) if cell else headed
+    return bool(re.search(r"\d[.,\uff0e]\d", cell) or CELL_ERROR.match(cell)) if cell else headed
 
 
 def find_decimal(samples: Iterable[str], delimiter: str, options: ReadOptions) -> str:
@@ -148,7 +154,7 @@ def find_decimal(samples: Iterable[str], delimiter: str, options: ReadOptions) -
         for mark, use in _DECIMAL_USE.items():
             if mark in sample and use.search(sample):
                 return mark
-        doubtful = doubtful or ("," in sample and re.search(r"\d+,\d+", sample))
+        doubtful = doubtful or ("," in sample and re.search(r"\d{1,20},\d{1,20}", sample))
     if not doubtful:
         return "."
     if delimiter == ";":  # Semicolons are what spreadsheets write where the comma is decimal.
@@ -166,7 +172,7 @@ def find_header(above: list[str], delimiter: str, width: int) -> list[str]:
         bare = line.lstrip("#%!/ ") if is_blank(line) else line
         candidates = [split(bare, delimiter)]
         if delimiter in " \t":  # Names can hold single spaces, and units.
-            joined = re.sub(r" +(?=[(\[])", "\xa0", bare.strip())
+            joined = re.sub(r" +(?=[(\[]|%(\s|$))", "\xa0", bare.strip())
             candidates += [split(bare, "\t"), re.split(r"\s{2,}|\t", bare.strip()), split(joined, " ")]
         for cells in candidates:
             cells = [cell.replace("\xa0", " ").strip("' ") for cell in trimmed(cells)]
