@@ -1,7 +1,7 @@
 # MassSpecWavelet's method step by step, with every intermediate saved for inspection.
 #
-#   msw-flow run workflows/five-stages.yaml -o out
-#   msw-flow run workflows/five-stages.yaml -o out --set inputs=my_spectra/
+#   msw-flow run five-stages -o out
+#   msw-flow run five-stages my_spectra/ -o out
 #
 # The coefficients are 25 times the size of the spectra. Save only what you need, and the last four
 # stages run as one.

@@ -1,7 +1,7 @@
 # A strict and a sensitive detector on one wavelet transform, which is computed once.
 #
-#   msw-flow run workflows/two-detectors.yaml -o out
-#   msw-flow run workflows/two-detectors.yaml -o out --set inputs=my_spectra/
+#   msw-flow run two-detectors -o out
+#   msw-flow run two-detectors my_spectra/ -o out
 inputs:
   simulate: {count: 4, length: 8000}
 

@@ -1,4 +1,4 @@
-"""Reading the inputs that these stages share: tolerances, labels, and the columns of tables."""
+"""Reading the inputs that stages share: tolerances, labels, profiles, and the columns of tables."""
 
 import warnings
 from collections.abc import Iterator, Mapping
@@ -10,8 +10,10 @@ import xarray as xr
 from numpy.typing import NDArray
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
+from msw_flow.engine.rows import each
 from msw_flow.errors import ConfigError, MswFlowWarning, suggest
-from msw_flow.kernels.jit import Floats, Ints
+from msw_flow.kernels.jit import Flags, Floats, Ints
+from msw_flow.kernels.study.regrid import close_gaps
 from msw_flow.parameters import Options, param
 
 # One m/z value or several, held in ascending order and without repeats.
@@ -80,6 +82,46 @@ def label(spectra: xr.DataArray, name: str, key: str) -> NDArray[Any]:
         hint = f"{suggest(name, known)} " if known else ""
         raise ConfigError(f"The spectra have no label '{name}'. {hint}A sample sheet can add it.", key)
     return spectra[name].values
+
+
+def labelled_as(spectra: xr.DataArray, wanted: Mapping[str, object] | None, key: str) -> Flags:
+    """Which spectra have all the labels that the parameter `key` asks for."""
+    chosen = np.ones(spectra.sizes["spectrum"], bool)
+    for name, value in (wanted or {}).items():
+        values = label(spectra, name, key)
+        chosen &= values.astype(str) == str(value) if values.dtype.kind not in "biuf" else values == value
+    return chosen
+
+
+def storable(values: NDArray[Any]) -> NDArray[Any]:
+    """Labels as a reduction's state can hold them: text has a fixed width, and is empty where missing."""
+    if values.dtype.kind not in "OT":
+        return values
+    values = values.astype(object)
+    return np.where(pd.isna(values), "", values).astype(str)
+
+
+def profiles(spectra: xr.DataArray) -> Iterator[tuple[int, Floats, Floats]]:
+    """Each non-empty spectrum's row, m/z and intensities, with the zeros that its instrument left out."""
+    gapless = None
+    for one in each(spectra):
+        if not len(one.y):
+            continue
+        mz, y = (one.mz, one.y) if one.mz is gapless else close_gaps(one.mz, one.y)
+        if mz is one.mz:  # A shared axis needs looking at only once.
+            gapless = mz
+        yield one.row, mz, y
+
+
+def matrix_of(
+    spectra: xr.DataArray, values: Floats, coords: Mapping[str, NDArray[Any]], name: str
+) -> xr.DataArray:
+    """A matrix with the labels of `spectra`, and `coords` of its features or of its cells."""
+    dims = ("spectrum", "feature")
+    labels = {key: coord.variable for key, coord in spectra.coords.items() if coord.dims == ("spectrum",)}
+    labels = {f"{key}_label" if key in coords else key: variable for key, variable in labels.items()}
+    own = {key: xr.Variable(dims[-array.ndim :], array) for key, array in coords.items()}
+    return xr.DataArray(values, labels | own, dims, name)
 
 
 def numbers(table: pd.DataFrame, name: str) -> Floats:

@@ -4,6 +4,7 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
+import msw_flow
 from msw_flow import ConfigError, group_peaks
 
 NAN = np.nan
@@ -121,3 +122,18 @@ def test_wrong_tables_are_explained(listed):
         spectra.msw.feature_matrix(features, peaks)
     with pytest.raises(ConfigError, match="overlap"):
         spectra.msw.assign_peaks(peaks, features.assign(mz_high=5000))
+
+
+def test_a_mass_list_goes_on_like_any_peak_table():
+    spectra = msw_flow.simulate_spectra(3, "reflector", peaks=8, drift_ppm=20)
+    masses = spectra.msw.mass_list(spectra.msw.detect_peaks())
+    common = spectra.msw.group_peaks(masses, tolerance="auto", min_frequency=1)
+    moved = spectra.msw.recalibrate_peaks(
+        masses, spectra.msw.match_calibrants(masses, common, tolerance="auto")
+    )
+    assert_allclose(moved["monoisotopic_mz"] - moved["neutral_mass"], 1.00728, atol=1e-4)
+    assigned = spectra.msw.assign_peaks(moved, common).dropna(subset="feature")
+    assert len(assigned) == 3 * len(common) >= 15
+    assert_allclose(assigned["monoisotopic_mz"], assigned["feature_mz"], rtol=1e-5)
+    matrix = spectra.msw.feature_matrix(moved, common, value="intensity")
+    assert_array_equal(matrix.values.ravel(), assigned["intensity"])

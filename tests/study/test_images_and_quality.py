@@ -5,7 +5,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import msw_flow
 from msw_flow import ConfigError, InputError
-from msw_flow.stages.study.images import check_pixels
 
 NAN = np.nan
 
@@ -63,14 +62,15 @@ def test_pixels_that_make_no_image(pixels):
             pixels.assign_coords(x=("spectrum", x)).msw.ion_images(mz=100)
 
 
-def test_a_stray_pixel_is_named_before_its_grid_is_made():
+def test_a_stray_pixel_is_named_before_its_grid_is_made(tmp_path):
     place = {"x": np.array([1] * 40 + [2_000_000]), "y": np.append(np.arange(1, 41), 1)}
-    with pytest.raises(InputError, match="x=2,000,000"):
-        check_pixels(place)
     coords = {"mz": [1.0, 2.0]} | {name: ("spectrum", values) for name, values in place.items()}
     spectra = xr.DataArray(np.ones((41, 2)), coords, ("spectrum", "mz"))
     with pytest.raises(InputError, match="x=2,000,000"):
         spectra.msw.ion_images(mz=1)
+    spectra.to_netcdf(tmp_path / "image.nc", engine="h5netcdf")
+    with pytest.raises(msw_flow.MswFlowError, match="x=2,000,000"):
+        msw_flow.run_workflow("imaging", tmp_path / "out", settings={"inputs": str(tmp_path / "image.nc")})
     apart = spectra.assign_coords(x=spectra["x"].clip(max=2000))
     assert apart.msw.ion_images(mz=1).count() == 41
 

@@ -1,21 +1,30 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+from PIL import Image
 from pyimzml.ImzMLParser import ImzMLParser
 from pyimzml.ImzMLWriter import ImzMLWriter
+from scipy.cluster.hierarchy import fcluster, linkage
 
 import msw_flow
-
-WORKFLOWS = Path(__file__).parents[2] / "workflows"
+from msw_flow.simulation.studies import simulate_study
 
 
 @pytest.fixture
 def run(tmp_path):
-    def run(name, **settings):
-        return msw_flow.run_workflow(WORKFLOWS / f"{name}.yaml", tmp_path / "out", settings=settings)
+    def run(name, folder="out", **settings):
+        return msw_flow.run_workflow(name, tmp_path / folder, settings=settings)
 
     return run
+
+
+def stored(spectra, path):
+    spectra.to_netcdf(path, engine="h5netcdf")
+    return str(path)
 
 
 def share_with_a_neighbour_of_their_kind(matrix, kinds, spots):
@@ -58,6 +67,72 @@ def test_a_simulated_cohort_is_aligned_and_falls_into_its_groups(run):
     assert np.ptp(quality["error_ppm"] - quality["drift_ppm"]) < 0.05 * np.ptp(quality["drift_ppm"])
     before, after = spreads(results)
     assert after < before / 4
+    assert matrix.notnull().all() and not matrix["detected"].all()
+    assert results["means"]["name"].values.tolist() == ["all", "group = A", "group = B"]
+    truth = msw_flow.simulate_with_truth(12, length=10000, groups=2, drift_ppm=400).peaks
+    planted = truth.query("marker and spectrum == 0")["mz"].to_numpy()
+    markers = results["markers"].query("significant")["mz"].to_numpy()
+    right = (np.abs(markers[:, None] / planted - 1) < 2e-3).any(axis=1)
+    assert right.sum() >= 0.7 * len(planted)
+    assert (~right).sum() <= 2
+
+
+def test_faint_compounds_of_a_drifting_batch_become_features(run, tmp_path):
+    study = simulate_study(48, drift_ppm=500, length=6000)
+    results = run("cohort", inputs=stored(study.spectra, tmp_path / "batch.nc"))
+    strong, faint, false = study.score(results["features"]["mz"])
+    assert strong == 30 and faint >= 36 and false <= 2
+    assert results["markers"].empty
+    assert len(results["samples"]) == 48
+
+
+def test_faint_compounds_of_small_discs_become_features(run, tmp_path):
+    study = simulate_study((40, 30), length=2500, points_per_width=6)
+    features = run("imaging", inputs=stored(study.spectra, tmp_path / "image.nc"))["features"]
+    strong, faint, false = study.score(features["mz"])
+    assert strong == 30 and faint >= 36 and false <= 2
+    assert (features["found_by"] == "patch").sum() >= 25
+
+
+def test_a_plate_with_a_sheet_is_the_same_on_any_scheduler_and_in_any_order(run, tmp_path):
+    spectra = msw_flow.simulate_spectra(8, length=3000, groups=2)
+    rng = np.random.default_rng(0)
+    rows = [(f"{k}_{again}.txt", f"s{k}", "AB"[k % 2], spectra.values[k]) for k in range(8) for again in "ab"]
+    rows.append(("solvent.txt", "none", "blank", np.full(3000, 200)))
+    for file, *_, values in rows:
+        np.savetxt(tmp_path / file, np.column_stack([spectra["mz"], rng.normal(values, 10)]))
+    pd.DataFrame([row[:3] for row in rows], columns=["file", "sample", "group"]).to_csv(
+        tmp_path / "sheet.csv", index=False
+    )
+    files = [str(tmp_path / row[0]) for row in rows]
+    sheet = str(tmp_path / "sheet.csv")
+    first = run("cohort", inputs=files, sample_sheet=sheet, scheduler="sync")
+    second = run("cohort", "other", inputs=files[::-1], sample_sheet=sheet, chunk_memory=2)
+    assert first["samples"]["replicates"].values.tolist() == [1] + [2] * 8
+    assert set(first["markers"]["samples"]) == {8}
+    for name in ("features", "markers", "mean_peaks"):
+        pd.testing.assert_frame_equal(first[name], second[name], check_exact=True)
+    for name in ("samples", "means"):
+        xr.testing.assert_equal(first[name].load(), second[name].load())
+
+
+def test_settings_keep_their_keys(run):
+    small = {"inputs.simulate.count": 3, "inputs.simulate.length": 2000}
+    keys = {"features.tolerance": 3000, "common.min_frequency": 0.5, "false_peaks": 1, "fill": "none"}
+    assert_allclose(run("cohort", **small, **keys)["features"]["tolerance_ppm"], 3000)
+    keys = {"tolerance": 10, "unit": "Da", "min_frequency": 0.5, "pool": True, "false_peaks": 1}
+    features = run("imaging", "other", **{"inputs.simulate.image": [3, 2]}, **keys)["features"]
+    assert features["frequency"].min() >= 0.5
+
+
+def test_binned_gives_what_maldiquant_does(run, tmp_path):
+    """By MALDIquant 1.22: sqrt, SavitzkyGolay (halfWindowSize 10), SNIP (20 iterations), TIC and trim."""
+    reference = np.load(Path(__file__).parents[1] / "data/binned_by_maldiquant.npz")
+    mz = np.linspace(np.sqrt(1900), np.sqrt(20200), 12000) ** 2
+    np.savetxt(tmp_path / "spectrum.txt", np.column_stack([mz, reference["intensity"]]))
+    matrix = run("binned", inputs=str(tmp_path / "spectrum.txt"))["matrix"].load()
+    assert_allclose(matrix[0], reference["bins"], rtol=1e-6, atol=1e-12)
+    assert matrix["mz"].values[[0, -1]].tolist() == [2001.5, 19998.5]
 
 
 def test_a_peakless_file_keeps_its_empty_row(run, tmp_path):
@@ -85,6 +160,9 @@ def test_imaging_gives_the_pattern_and_a_centroided_copy(run, tmp_path, from_fil
     with ImzMLParser(str(tmp_path / "out/peaks.imzML")) as reader:
         assert [place[:2] for place in reader.coordinates] == pixels
         assert sum(reader.mzLengths) == len(results["peaks"])
+    with Image.open(tmp_path / "out/images.tiff") as tiff:
+        assert tiff.n_frames == len(results["features"]) == len(list(tmp_path.glob("out/images_png/*.png")))
+    assert np.abs(results["mean_peaks"]["centroid"] / section.attrs["disc_mz"][0] - 1).min() < 1e-3
 
 
 def test_features_of_mean_spectra_and_ion_images_in_a_workflow(tmp_path):
@@ -106,7 +184,8 @@ def test_features_of_mean_spectra_and_ion_images_in_a_workflow(tmp_path):
 
 
 def test_species_are_told_apart_and_aligned(run, shared):
-    results = run("cohort", inputs=str(shared / "formats/bruker/species.tar.gz"))
+    archive = str(shared / "formats/bruker/species.tar.gz")
+    results = run("cohort", inputs=archive, folder_labels=["species", "isolate"])
     matrix = results["matrix"].load()
     folders = [name.split("/") for name in matrix["name"].values.tolist()]
     species, spots = (np.array(["/".join(path[:depth]) for path in folders]) for depth in (1, 2))
@@ -115,3 +194,18 @@ def test_species_are_told_apart_and_aligned(run, shared):
     assert len(matrix) == 96
     assert share_with_a_neighbour_of_their_kind(matrix, species, spots) == 1
     assert after < 0.6 * before
+    samples = results["samples"].load()
+    clusters = fcluster(linkage(np.sqrt(samples), "average", "cosine"), 4, "maxclust")
+    assert len(samples) == 32
+    assert len(set(zip(clusters, samples["species"].values, strict=True))) == len(set(clusters)) == 4
+    assert results["markers"]["significant"].sum() > 50
+
+
+def test_a_dose_series_gives_its_lipid_and_its_trends(run, shared):
+    results = run("cohort", inputs=str(shared / "real/dose_series.zip"), folder_labels="dose")
+    error = 1e6 * np.abs(results["features"]["mz"] / 760.665 - 1).min()
+    markers = results["markers"]
+    print(f"{error:.1f} ppm; {markers['significant'].sum()} of {len(markers)} features follow the dose")
+    assert error < 15
+    assert markers["p_value"].is_monotonic_increasing
+    assert markers.loc[0, ["label", "test", "significant"]].tolist() == ["dose", "trend", True]

@@ -11,8 +11,11 @@ import numpy as np
 from msw_flow.kernels.jit import Floats, Ints
 
 LEADING = 30  # Peaks of each spectrum. Few, so that they are real and seldom neighbours.
-# The tolerances to choose from. Peaks nearer than the first cannot be told apart.
-LADDER = 0.5 * np.sqrt(2) ** np.arange(11)
+LADDER = 0.25 * np.sqrt(2) ** np.arange(13)  # The distances at which pairs are counted.
+_NARROWEST = 0.5  # Nearer peaks cannot be told apart, so no tolerance is less.
+# Drift moves all peaks, so the tolerance is at most twice the distance that holds this share of the pairs:
+# three standard deviations of a normal drift. The few pairs beyond are related compounds.
+_MOST_PAIRS = 0.7
 # A wider tolerance must pair this many more of the peaks for each chance neighbour that it lets in,
 _PRICE_OF_CHANCE = 0.5
 _PRICE_OF_A_RUNG = 0.015  # and this share more for each rung. Both are tuned on simulated drifts.
@@ -35,7 +38,7 @@ def covering_distance(places: Floats, counts: Ints, within: Ints, spectra: int) 
     """
     total = counts.sum()
     if spectra < 2 or not total:
-        return float(LADDER[0])
+        return _NARROWEST
     before = np.append(0, np.cumsum(counts, dtype=float))
     near = before[np.searchsorted(places, places + LADDER[:, None], "right")]
     near -= before[np.searchsorted(places, places - LADDER[:, None])]
@@ -43,5 +46,14 @@ def covering_distance(places: Floats, counts: Ints, within: Ints, spectra: int) 
     chance = 2 * within / total
     excess = (neighbours - chance) / (spectra - 1) - chance
     doubt = np.sqrt(2 * chance / total)
-    merit = excess - doubt - _PRICE_OF_CHANCE * chance - _PRICE_OF_A_RUNG * np.arange(len(LADDER))
-    return float(LADDER[merit.argmax()])
+    # Drift brings neighbours from beyond the distance too, such as the next isotope.
+    crowding = np.append(chance[1:], chance[-1] * np.sqrt(2))
+    merit = (
+        np.minimum(excess, 1)
+        - doubt
+        - _PRICE_OF_CHANCE * crowding
+        - _PRICE_OF_A_RUNG * np.arange(len(LADDER))
+    )
+    best = merit.argmax()
+    bulk = np.argmax(excess >= _MOST_PAIRS * excess[best])
+    return float(max(min(LADDER[best], 2 * LADDER[bulk]), _NARROWEST))

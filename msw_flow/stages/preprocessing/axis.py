@@ -55,7 +55,19 @@ def with_axis(spectra: xr.DataArray, mz: Floats, values: Floats) -> xr.DataArray
 
 @stage(Range)
 def crop(spectra: xr.DataArray, options: Range) -> xr.DataArray:
-    """Keep the points from `start` to `stop`, both included."""
+    """Keep the points from `start` to `stop`, both included.
+
+    Returns
+    -------
+    The spectra on the shorter axis. Those with axes of their own keep their length, and end in more NaN.
+
+    Examples
+    --------
+    >>> import msw_flow
+    >>> spectra = msw_flow.simulate_spectra(2, length=1000)
+    >>> bool(spectra.msw.crop(start=3000)["mz"].min() >= 3000)
+    True
+    """
     mz = spectra["mz"].values
     inside = mz >= (-np.inf if options.start is None else options.start)
     inside &= mz <= (np.inf if options.stop is None else options.stop)
@@ -93,7 +105,19 @@ def _new_axis(old: Floats, options: ResampleOptions) -> Floats:
 
 @stage(ResampleOptions)
 def resample(spectra: xr.DataArray, options: ResampleOptions) -> xr.DataArray:
-    """Put all spectra on one axis. If they share none yet, give `start`, `stop`, and `step` or `ppm`."""
+    """Put all spectra on one axis. If they share none yet, give `start`, `stop`, and `step` or `ppm`.
+
+    Returns
+    -------
+    The spectra over (`spectrum`, `mz`).
+
+    Examples
+    --------
+    >>> import msw_flow
+    >>> spectra = msw_flow.simulate_spectra(2, length=1000)
+    >>> spectra.msw.resample(start=3000, stop=4000, step=10).shape
+    (2, 101)
+    """
     axis = _new_axis(spectra["mz"].values, options)
     edges, outside = regrid.cell_edges(axis), 0.0 if options.outside == "zero" else None
     values = np.zeros((len(spectra), len(axis)))

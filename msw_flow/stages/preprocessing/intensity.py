@@ -36,7 +36,19 @@ class TransformOptions(Options):
 
 @stage(TransformOptions)
 def transform(spectra: xr.DataArray, options: TransformOptions) -> xr.DataArray:
-    """Even out the variance of intensities. Zero stays zero, and negative values keep their sign."""
+    """Even out the variance of intensities. Zero stays zero, and negative values keep their sign.
+
+    Returns
+    -------
+    The spectra, on the same axis.
+
+    Examples
+    --------
+    >>> import msw_flow
+    >>> spectra = msw_flow.simulate_spectra(2, length=1000)
+    >>> bool(spectra.msw.transform().max() == spectra.max() ** 0.5)
+    True
+    """
     function = _TRANSFORMS[options.method]
     return transformed(spectra, lambda one: np.copysign(function(np.abs(one.y)), one.y))
 
@@ -54,7 +66,19 @@ class SavgolOptions(Options):
 
 @stage(SavgolOptions)
 def smooth_savgol(spectra: xr.DataArray, options: SavgolOptions) -> xr.DataArray:
-    """Smooth with a Savitzky-Golay filter. The window shrinks to fit a shorter spectrum."""
+    """Smooth with a Savitzky-Golay filter. The window shrinks to fit a shorter spectrum.
+
+    Returns
+    -------
+    The smoothed spectra, on the same axis.
+
+    Examples
+    --------
+    >>> import msw_flow
+    >>> spectra = msw_flow.simulate_spectra(2, length=1000)
+    >>> spectra.msw.smooth_savgol(window=9).shape
+    (2, 1000)
+    """
     from scipy.signal import savgol_filter
 
     def smooth(one: Spectrum) -> Floats:
@@ -80,10 +104,15 @@ class BaselineOptions(Options):
         1e8, f"For {', '.join(_PENALISED)}: the penalty on bends, lambda.", gt=0, le=1e14
     )
     keep: Literal["signal", "baseline"] = param("signal", "Give what is above the baseline, or the baseline.")
+    ends: Literal["extend", "keep"] = param(
+        "extend",
+        "For snip, where a window passes the spectrum's end: continue the spectrum as a line, or leave the "
+        "point as it is, as MALDIquant does.",
+    )
 
     @model_validator(mode="after")
     def _applies(self) -> Self:
-        for name, methods in (("half_window", _WINDOWED), ("stiffness", _PENALISED)):
+        for name, methods in (("half_window", _WINDOWED), ("stiffness", _PENALISED), ("ends", ("snip",))):
             if name in self.changed() and self.method not in methods:
                 raise ValueError(f"{name} is for {', '.join(methods)}, not for '{self.method}'")
         return self
@@ -101,6 +130,8 @@ def _baseline(one: Spectrum, options: BaselineOptions) -> Floats:
     half_window = min(options.half_window, (len(one.y) - 1) // 2)
     if options.method == "snip":
         settings = {"max_half_window": half_window, "decreasing": True}
+        if options.ends == "keep":  # Nothing is clipped to a mean of neighbours of which one is infinite.
+            settings["pad_kwargs"] = {"mode": "constant", "constant_values": np.inf}
     elif options.method in _WINDOWED:
         settings = {"half_window": half_window}
     elif options.method in _PENALISED:
@@ -115,7 +146,19 @@ def _baseline(one: Spectrum, options: BaselineOptions) -> Floats:
 
 @stage(BaselineOptions)
 def remove_baseline(spectra: xr.DataArray, options: BaselineOptions) -> xr.DataArray:
-    """Estimate each spectrum's baseline and subtract it."""
+    """Estimate each spectrum's baseline and subtract it.
+
+    Returns
+    -------
+    The spectra above their baselines, or the baselines, on the same axis.
+
+    Examples
+    --------
+    >>> import msw_flow
+    >>> spectra = msw_flow.simulate_spectra(2, length=1000)
+    >>> bool(spectra.msw.remove_baseline().mean() < spectra.mean())
+    True
+    """
     if options.keep == "baseline":
         return transformed(spectra, lambda one: _baseline(one, options))
     return transformed(spectra, lambda one: one.y - _baseline(one, options))
@@ -130,7 +173,19 @@ class NormalizeOptions(Options):
 
 @stage(NormalizeOptions)
 def normalize(spectra: xr.DataArray, options: NormalizeOptions) -> xr.DataArray:
-    """Scale each spectrum so that a measure of its size equals `target`. One of zeros stays as it is."""
+    """Scale each spectrum so that a measure of its size equals `target`. One of zeros stays as it is.
+
+    Returns
+    -------
+    The scaled spectra, on the same axis.
+
+    Examples
+    --------
+    >>> import msw_flow
+    >>> spectra = msw_flow.simulate_spectra(2, length=1000)
+    >>> spectra.msw.normalize(method="max").max("mz").values
+    array([1., 1.])
+    """
 
     def scaled(one: Spectrum) -> Floats:
         size = _MEASURES[options.method](one)

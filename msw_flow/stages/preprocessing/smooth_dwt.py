@@ -62,6 +62,18 @@ class SmoothOptions(DenoiseOptions):
 
 @stage(SmoothOptions)
 def smooth_dwt(spectra: xr.DataArray, options: SmoothOptions) -> xr.DataArray:
-    """Denoise by removing the small coefficients of a discrete wavelet transform."""
+    """Denoise by removing the small coefficients of a discrete wavelet transform.
+
+    Returns
+    -------
+    The chosen component of each spectrum, on the same axis.
+
+    Examples
+    --------
+    >>> import msw_flow
+    >>> spectra = msw_flow.simulate_spectra(2, length=1000)
+    >>> spectra.msw.smooth_dwt().shape
+    (2, 1000)
+    """
     how = options.shrinkage()
     return transformed(spectra, lambda one: denoise(one.y, how, options.component))

@@ -29,7 +29,7 @@ from msw_flow.stages.inputs import (
 from msw_flow.stages.preprocessing.axis import with_axis
 
 # Columns of a peak table that are points on the axis, and those that grow with it.
-_PLACES = ("mz", "centroid", "mz_left", "mz_right", "monoisotopic_mz")
+_PLACES = ("mz", "centroid", "mz_left", "mz_right", "monoisotopic_mz", "parent_mz")
 _EXTENTS = ("fwhm", "area", "centroid_error", "area_error")
 _FIRST_REACH = 2.0  # Where an automatic search starts, in peak widths. It widens twice,
 _LAST_REACH = 2000e-6  # up to the share of m/z by which a neglected instrument can be off,

@@ -195,7 +195,7 @@ class Histogram:
         np.maximum.at(best_snr, owner, self.best_snr[cells])
 
         def links(end: Ints, chosen: NDArray[np.bool_]) -> Floats:
-            return np.bincount(feature[end[chosen]] + 1, self.pairs[chosen], count + 1)[1:]
+            return np.bincount(feature[end[chosen]] + 1, self.pairs[chosen], count + 1)[1:].astype(float)
 
         inside = feature[self.left] == feature[self.right]
         beside = ~inside & (self.in_widths[self.right] - self.in_widths[self.left] < 2)

@@ -1,6 +1,5 @@
 """Images of m/z windows and of features, from spectra labelled with `x` and `y`."""
 
-from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -36,7 +35,8 @@ class _Grid(NamedTuple):
     row: Ints
 
 
-def _coordinates(given: Mapping[str, NDArray[Any]]) -> State:
+def _pixels(data: xr.DataArray) -> State:
+    given = labels(data)
     for name in "xy":
         if name not in given or given[name].dtype.kind not in "iuf":
             raise ConfigError(
@@ -44,10 +44,6 @@ def _coordinates(given: Mapping[str, NDArray[Any]]) -> State:
                 "file, or add x and y as coordinates or with a sample sheet."
             )
     return {name: given[name] for name in "xy"}
-
-
-def _pixels(data: xr.DataArray) -> State:
-    return _coordinates(labels(data))
 
 
 def _length(places: NDArray[Any]) -> int:
@@ -96,14 +92,9 @@ def _grid(pixels: State, images: int) -> _Grid:
     return grid
 
 
-def check_pixels(given: Mapping[str, NDArray[Any]]) -> None:
-    """Refuse, from the batch's labels and before any work, pixels that would make no image."""
-    _grid(_coordinates(given), 1)
-
-
 def _images(state: State, values: Floats | None) -> xr.DataArray:
     """The pixels' `values` on their grid. Without values, only its coordinates are real."""
-    grid = _grid(state, len(state["mz"]))
+    grid = _grid(state, max(len(state["mz"]), 1))  # A run tries this before it knows any feature.
     images = np.broadcast_to(np.nan, (len(state["mz"]), len(grid.y), len(grid.x)))
     if values is not None:
         images = images.copy()

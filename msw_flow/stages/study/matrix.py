@@ -1,5 +1,6 @@
 """`feature_matrix`: one row per spectrum and one column per feature."""
 
+import warnings
 from typing import Literal, Self
 
 import numpy as np
@@ -7,15 +8,15 @@ import pandas as pd
 import xarray as xr
 from pydantic import model_validator
 
-from msw_flow.engine.rows import Floats, each
+from msw_flow.engine.rows import Floats
 from msw_flow.engine.stage import stage
-from msw_flow.errors import ConfigError, suggest
-from msw_flow.kernels.study.regrid import close_gaps
+from msw_flow.errors import ConfigError, MswFlowWarning, suggest
+from msw_flow.kernels.jit import Flags
+from msw_flow.kernels.study.windows import detection_limits, fit_heights
 from msw_flow.parameters import Options, param
-from msw_flow.stages.inputs import numbers, positions, rows_by_spectrum, strengths
+from msw_flow.stages.inputs import matrix_of, numbers, positions, profiles, rows_by_spectrum, strengths
 from msw_flow.stages.study.grouping import feature_rows
 
-_FLANK = np.linspace(1.5, 3, 9)  # Where the baseline beside a missing peak is read, in FWHM.
 _GAUSSIAN_AREA = float(np.sqrt(np.pi / np.log(16)))  # Per height and FWHM.
 
 
@@ -24,7 +25,9 @@ class MatrixOptions(Options):
         "height", "A column of the peak table, or 'intensity' for the spectrum's own value at the peak."
     )
     fill: Literal["none", "zero", "spectra"] = param(
-        "none", "Where a spectrum has no peak: NaN, zero, or what the spectrum holds at the feature's m/z."
+        "none",
+        "Where a spectrum has no peak: NaN, zero, or what the spectrum holds at the feature's m/z. With "
+        "'spectra', each cell also gets a detection limit.",
     )
 
     @model_validator(mode="after")
@@ -34,19 +37,63 @@ class MatrixOptions(Options):
         return self
 
 
-def _read_off(mz: Floats, y: Floats, at: Floats, widths: Floats, value: str) -> Floats:
-    """What a peak at each of `at` would measure. NaN beyond the spectrum's ends."""
-    level = np.interp(at, mz, y, np.nan, np.nan)
+def _is_mass_list(peaks: pd.DataFrame) -> bool:
+    return "neutral_mass" in peaks and "intensity" in peaks
+
+
+def _widths(features: pd.DataFrame) -> Floats:
+    widths = numbers(features, "fwhm")
+    return np.where(widths > 0, widths, (numbers(features, "mz_high") - numbers(features, "mz_low")) / 2)
+
+
+def _measured(
+    spectra: xr.DataArray, peaks: pd.DataFrame, features: pd.DataFrame, detected: Flags, value: str
+) -> tuple[Floats, Floats]:
+    """What the spectra hold in the cells that were not detected, and every cell's detection limit.
+
+    Both are NaN beyond a spectrum's ends, and in a flat spectrum, where nothing was measured.
+    """
+    centres = np.array(numbers(features, "mz"))
+    widths = _widths(features)
+    shapes = np.array([positions(peaks), numbers(peaks, "height"), numbers(peaks, "fwhm")])
+    shaped = np.isfinite(shapes).all(axis=0) & (shapes[2] > 0)
+    own_rows = list(rows_by_spectrum(peaks, len(spectra)))
+    heights, limits, levels = np.full((3, *detected.shape), np.nan)
+    outside = np.ones(detected.shape, bool)
+    wanted = ~detected | (value == "intensity")
+    for row, mz, y in profiles(spectra):
+        if y[0] == y[-1] and not np.ptp(y):
+            continue
+        rows = own_rows[row][shaped[own_rows[row]]]
+        own = np.ascontiguousarray(shapes[:, rows[np.argsort(shapes[0, rows])]])
+        others = own[:, :0].copy() if value == "intensity" else own
+        fit_heights(mz, y, centres, widths, wanted[row], others, heights[row])
+        detection_limits(mz, y, centres, widths, own, limits[row])
+        if len(
+            rows
+        ):  # Where an instrument has cut off the noise, the faintest peak shows what it lets through.
+            limits[row, limits[row] == 0] = own[1].min()
+        if value == "intensity":
+            levels[row] = np.interp(centres, mz, y)
+        outside[row] = (centres < mz[0]) | (centres > mz[-1])
     if value == "intensity":
-        return level
-    left, right = (
-        np.median(np.interp(at + side * _FLANK[:, None] * widths, mz, y), axis=0) for side in (-1, 1)
-    )
-    height = np.maximum(level - (left + right) / 2, 0)
-    return height if value == "height" else height * widths * _GAUSSIAN_AREA
+        values = levels
+        limits += levels - heights
+    else:
+        scale = widths * _GAUSSIAN_AREA if value == "area" else 1
+        values = np.maximum(heights, 0) * scale
+        limits *= scale
+    return np.where(outside, np.nan, values), np.where(outside, np.nan, limits)
 
 
-def _column(peaks: pd.DataFrame, name: str) -> Floats:
+def _peak_values(spectra: xr.DataArray, peaks: pd.DataFrame, name: str) -> Floats:
+    if name == "intensity" and not _is_mass_list(peaks):  # That has intensities of its own.
+        values = np.full(len(peaks), np.nan)
+        places = positions(peaks)
+        own_rows = list(rows_by_spectrum(peaks, len(spectra)))
+        for row, mz, y in profiles(spectra):
+            values[own_rows[row]] = np.interp(places[own_rows[row]], mz, y)
+        return values
     numeric = [str(column) for column in peaks.select_dtypes("number")]
     if name in numeric:
         return numbers(peaks, name)
@@ -60,36 +107,41 @@ def _column(peaks: pd.DataFrame, name: str) -> Floats:
 def feature_matrix(
     spectra: xr.DataArray, peaks: pd.DataFrame, features: pd.DataFrame, options: MatrixOptions
 ) -> xr.DataArray:
-    """Tabulate peaks by spectrum and feature. Of two peaks in one feature, the higher counts."""
-    column, centres = feature_rows(peaks, features), numbers(features, "mz")
-    profiles = {}
-    if options.value == "intensity" or options.fill == "spectra":
-        profiles = {one.row: close_gaps(one.mz, one.y) for one in each(spectra) if len(one.y)}
-    if options.value == "intensity":
-        values, mz = np.full(len(peaks), np.nan), positions(peaks)
-        for k, rows in enumerate(rows_by_spectrum(peaks, len(spectra))):
-            if k in profiles:
-                values[rows] = np.interp(mz[rows], *profiles[k])
-    else:
-        values = _column(peaks, options.value)
+    """Tabulate peaks by spectrum and feature. Of two peaks in one feature, the higher counts.
 
-    matrix = np.full((len(spectra), len(features)), 0.0 if options.fill == "zero" else np.nan)
-    if options.fill == "spectra":
-        widths = numbers(features, "fwhm")
-        widths = np.where(
-            widths > 0, widths, (numbers(features, "mz_high") - numbers(features, "mz_low")) / 2
-        )
-        for k, profile in profiles.items():
-            matrix[k] = _read_off(*profile, centres, widths, options.value)
+    Returns
+    -------
+    A matrix over (`spectrum`, `feature`), with the spectra's labels and the features' `mz`. The coordinate
+    `detected` tells the cells that hold a peak from the rest. With `fill="spectra"`, `detection_limit` is the
+    value at which a peak there would be detected half of the time.
+
+    Examples
+    --------
+    >>> import msw_flow
+    >>> spectra = msw_flow.simulate_spectra(4, length=4000)
+    >>> peaks = spectra.msw.detect_peaks()
+    >>> features = spectra.msw.group_peaks(peaks, tolerance="auto")
+    >>> bool(spectra.msw.feature_matrix(peaks, features, fill="spectra").notnull().all())
+    True
+    """
+    column = feature_rows(peaks, features)
+    if options.fill == "spectra" and _is_mass_list(peaks):
+        message = "A mass list holds sums of isotopes, and the spectra fill in the first isotope alone."
+        warnings.warn(f"{message} Those cells are too low: see `detected`.", MswFlowWarning, stacklevel=2)
+    values = _peak_values(spectra, peaks, options.value)
     highest = np.lexsort((-values, -strengths(peaks)))
     highest = highest[column[highest] >= 0]
     places = peaks["spectrum"].to_numpy(np.int64)[highest] * len(features) + column[highest]
     places, first = np.unique(places, return_index=True)
-    matrix.flat[places] = values[highest[first]]
+    detected = np.zeros((len(spectra), len(features)), bool)
+    detected.flat[places] = True
 
-    coords = {name: c.variable for name, c in spectra.coords.items() if c.dims == ("spectrum",)}
-    if "feature" in coords:
-        coords["feature_label"] = coords["feature"]
-    coords["feature"] = xr.Variable("feature", features["feature"].to_numpy(np.int64))
-    coords["mz"] = xr.Variable("feature", centres)
-    return xr.DataArray(matrix, coords, ("spectrum", "feature"), options.value)
+    coords = {"feature": features["feature"].to_numpy(np.int64), "mz": numbers(features, "mz")}
+    if "in_blank" in features:
+        coords["in_blank"] = features["in_blank"].to_numpy(bool)
+    coords["detected"] = detected
+    matrix = np.full(detected.shape, 0.0 if options.fill == "zero" else np.nan)
+    if options.fill == "spectra":
+        matrix, coords["detection_limit"] = _measured(spectra, peaks, features, detected, options.value)
+    matrix.flat[places] = values[highest[first]]
+    return matrix_of(spectra, matrix, coords, options.value)

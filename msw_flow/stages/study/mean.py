@@ -5,12 +5,14 @@ from typing import Annotated, Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from msw_flow.engine.rows import Floats, each
 from msw_flow.engine.stage import Reduction, State, stage
 from msw_flow.errors import ConfigError
 from msw_flow.parameters import Options, or_just_one, param
-from msw_flow.stages.inputs import KEPT_APART, label
+from msw_flow.stages.inputs import KEPT_APART, label, storable
+from msw_flow.stages.study.roles import as_text, spot_folders, warn_of_recurring_spots
 
 _LABEL = "label_"  # In a state, the prefix of the arrays that say which group each row is.
 
@@ -34,19 +36,27 @@ def _groups(keys: State, count: int) -> tuple[State, Any]:
 def _counted(spectra: xr.DataArray, options: MeanOptions) -> tuple[State, Any]:
     """The part of the state that needs no intensities, and each spectrum's group."""
     if spectra["mz"].ndim > 1:
-        raise ConfigError("These spectra have different m/z axes. Put them on one with resample first.")
+        raise ConfigError(
+            "These spectra have different m/z axes. Average them with pool_spectra, or resample first."
+        )
     keys = {}
     for name in [
         *(options.by or ()),
         *(name for name in KEPT_APART if name in spectra.coords and not options.pool),
     ]:
-        values = label(spectra, name, "by")
-        worded = values.dtype.kind in "OT"
-        keys[_LABEL + name] = (
-            np.where(pd.isna(values), "", values.astype(object)).astype(str) if worded else values
-        )
+        keys[_LABEL + name] = storable(label(spectra, name, "by"))
     keys, group = _groups(keys, len(spectra))
     return {**keys, "mz": spectra["mz"].values, "count": np.bincount(group)}, group
+
+
+def _spots(spectra: xr.DataArray, options: MeanOptions) -> NDArray[np.str_]:
+    """The distinct rows of (group, spot, folder), to tell if a group is one spot name of two plates."""
+    if not options.by or not {"spot", "source"} <= set(spectra.coords):
+        return np.empty((0, 3), str)
+    labels = pd.DataFrame({name: spectra[name].values for name in {*options.by, "spot", "source"}})
+    groups = ["/".join(row) for row in zip(*(as_text(labels[name]) for name in options.by), strict=True)]
+    rows = np.array([groups, as_text(labels["spot"]), spot_folders(labels)], str).T
+    return np.unique(rows, axis=0)
 
 
 def _add(state: State, group: int, values: Floats) -> None:
@@ -73,7 +83,7 @@ def _merge(first: State, second: State) -> State:
     for into, (total, error) in zip(group, rows, strict=True):
         _add(state, into, total)
         state["error"][into] += error
-    return state
+    return state | {"spots": np.unique(np.concatenate([first["spots"], second["spots"]]), axis=0)}
 
 
 def _labelled(state: State, values: Floats) -> xr.DataArray:
@@ -86,6 +96,8 @@ def _labelled(state: State, values: Floats) -> xr.DataArray:
 
 
 def _finish(state: State, options: MeanOptions) -> xr.DataArray:
+    spots = pd.DataFrame(state["spots"], columns=["group", "spot", "folder"])
+    warn_of_recurring_spots(spots, "Label the folders with folder_labels, and add those labels to by.")
     return _labelled(state, (state["sum"] + state["error"]) / state["count"][:, None])
 
 
@@ -96,9 +108,20 @@ def _template(spectra: xr.DataArray, options: MeanOptions) -> xr.DataArray:
 
 @stage(MeanOptions, reduction=Reduction(_merge, _finish, _template))
 def mean_spectrum(spectra: xr.DataArray, options: MeanOptions) -> State:
-    """Average spectra that share an axis. MS levels and polarities get separate means unless pooled."""
+    """Average spectra that share an axis. MS levels and polarities get separate means unless pooled.
+
+    Returns
+    -------
+    One spectrum for each combination of the labels in `by`. The label `averaged` counts its spectra.
+
+    Examples
+    --------
+    >>> import msw_flow
+    >>> msw_flow.simulate_spectra(4, length=1000, groups=2).msw.mean_spectrum(by="group").shape
+    (2, 1000)
+    """
     state, group = _counted(spectra, options)
-    state = _with_zeros(state)
+    state = _with_zeros(state) | {"spots": _spots(spectra, options)}
     for one in each(spectra):
         padding = (0, spectra.shape[1] - len(one.y))
         _add(state, group[one.row], np.pad(one.turned(one.y), padding, constant_values=np.nan))

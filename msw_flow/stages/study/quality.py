@@ -59,7 +59,19 @@ def _flag(one: Spectrum) -> str:
 def quality(
     spectra: xr.DataArray, peaks: pd.DataFrame | None, matches: pd.DataFrame | None, options: QualityOptions
 ) -> pd.DataFrame:
-    """Describe each spectrum: size, noise and flags and, if they are given, its peaks and calibration."""
+    """Describe each spectrum: size, noise and flags and, if they are given, its peaks and calibration.
+
+    Returns
+    -------
+    One row per spectrum. Its `flags` are empty unless something is amiss, such as `saturated` or `few_peaks`.
+
+    Examples
+    --------
+    >>> import msw_flow
+    >>> spectra = msw_flow.simulate_spectra(2, length=1000)
+    >>> spectra.msw.quality()["points"].tolist()
+    [1000, 1000]
+    """
     count = len(spectra)
     points, figures, flags = np.zeros(count, np.int64), np.full((len(_FIGURES), count), np.nan), []
     for one in each(spectra):

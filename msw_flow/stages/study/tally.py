@@ -23,7 +23,7 @@ from msw_flow.stages.inputs import (
     Distance,
     Masses,
     Tolerance,
-    label,
+    labelled_as,
     numbers,
     positions,
     strengths,
@@ -139,14 +139,6 @@ def cells_for(options: GroupOptions) -> BinCells | EvenCells | WidthCells:
     return BinCells(options) if options.bins else EvenCells(options.tolerance, options.unit == "ppm")
 
 
-def chosen_spectra(spectra: xr.DataArray, options: GroupOptions) -> Flags:
-    chosen = np.ones(len(spectra), bool)
-    for name, value in (options.where or {}).items():
-        values = label(spectra, name, "where")
-        chosen &= values.astype(str) == str(value) if values.dtype.kind not in "biuf" else values == value
-    return chosen
-
-
 def width_census(peaks: pd.DataFrame) -> Ints:
     """The peaks' widths along the axis. Weak peaks, whose widths are poorly known, count for less."""
     weights = np.nan_to_num(numbers(peaks, "snr"), nan=_SURE_WIDTH_SNR).clip(1, _SURE_WIDTH_SNR)
@@ -192,7 +184,7 @@ def tally(spectra: xr.DataArray, peaks: pd.DataFrame, options: GroupOptions, bla
     follows how many spectra a feature has, and whether it is a doublet.
     """
     grid = cells_for(options)
-    chosen = chosen_spectra(spectra, options)
+    chosen = labelled_as(spectra, options.where, "where")
     mz = positions(peaks)
     spectrum = peaks["spectrum"].to_numpy(np.int64)
     widths = widths_or_usual(mz, numbers(peaks, "fwhm"))
