@@ -1,21 +1,55 @@
 """The `.msw` accessor, which only forwards: `spectra.msw.cwt(...)` is `msw_flow.cwt(spectra, ...)`."""
 
-import sys
 from collections.abc import Callable
-from functools import partial
-from importlib.abc import MetaPathFinder
-from importlib.machinery import ModuleSpec
-from importlib.util import find_spec
-from types import ModuleType
-from typing import Any
+from functools import cache
+from types import MethodType
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
 
 from msw_flow.errors import suggest
+from msw_flow.stages import BUILT_IN
+
+if TYPE_CHECKING:
+    from msw_flow.plots.accessor import Plots
+
+
+@cache
+def _method(name: str) -> Callable[..., Any]:
+    """The stage as a method, with the signature and help of one."""
+    from msw_flow.engine.registry import find_stage
+    from msw_flow.engine.signatures import as_method, documentation, signature
+
+    stage = find_stage(name)
+
+    def method(self: "SpectraAccessor", /, *inputs: Any, **options: Any) -> Any:
+        return stage(self._data, *inputs, **options)
+
+    method.__name__ = name
+    method.__qualname__ = f"SpectraAccessor.{name}"
+    method.__doc__ = documentation(stage, bound=True)
+    vars(method)["__signature__"] = as_method(signature(stage))
+    return method
+
+
+class _Imported:
+    """A method whose stage is imported when it is first used."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __get__(self, accessor: "SpectraAccessor | None", owner: type | None = None) -> Callable[..., Any]:
+        return _method(self._name).__get__(accessor, owner)
 
 
 class SpectraAccessor:
-    """Every installed stage as a method, and the plots under `plot`."""
+    """`array.msw`: every installed stage as a method, and the plots under `plot`.
 
-    def __init__(self, data: Any) -> None:
+    xarray tells type checkers nothing of its accessors. To have their calls checked, name this class:
+    `SpectraAccessor(spectra).detect_peaks()`.
+    """
+
+    def __init__(self, data: xr.DataArray | xr.Dataset) -> None:
         self._data = data
 
     def __dir__(self) -> list[str]:
@@ -24,55 +58,18 @@ class SpectraAccessor:
         return [*stage_names(), "plot"]
 
     def __getattr__(self, name: str) -> Callable[..., Any]:
-        from msw_flow.engine.registry import find_stage, stage_names
-
-        if name not in stage_names():
+        """The stages of other packages."""
+        if name == "plot" or name not in dir(self):
             raise AttributeError(f"The .msw accessor has no stage '{name}'. {suggest(name, dir(self))}")
-        stage = find_stage(name)
-        method = partial(stage, self._data)
-        method.__doc__ = stage.__doc__
-        return method
+        return MethodType(_method(name), self)
 
     @property
-    def plot(self) -> Any:
+    def plot(self) -> "Plots":
         """HoloViews plots of this array."""
         from msw_flow.plots.accessor import Plots
 
         return Plots(self._data)
 
 
-def _attach(xarray: ModuleType) -> None:
-    xarray.register_dataarray_accessor("msw")(SpectraAccessor)
-    xarray.register_dataset_accessor("msw")(SpectraAccessor)
-
-
-class _AfterXarray(MetaPathFinder):
-    """Attaches the accessor as soon as something imports xarray."""
-
-    _looking = False
-
-    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        if name != "xarray" or self._looking:
-            return None
-        self._looking = True
-        try:
-            spec: Any = find_spec(name)
-        finally:
-            self._looking = False
-        if spec is not None:
-            execute = spec.loader.exec_module
-
-            def execute_and_attach(module: ModuleType) -> None:
-                execute(module)
-                _attach(module)
-
-            spec.loader.exec_module = execute_and_attach
-        return spec
-
-
-def register() -> None:
-    """Add `.msw` to xarray without importing it, which would make `msw-flow --help` slow."""
-    if "xarray" in sys.modules:
-        _attach(sys.modules["xarray"])
-    else:
-        sys.meta_path.insert(0, _AfterXarray())
+for _name in BUILT_IN:
+    setattr(SpectraAccessor, _name, _Imported(_name))

@@ -18,8 +18,7 @@ _REMEDY = "Restore it, or repeat the run with --overwrite."
 
 def paths_of(sources: Iterable[Source]) -> list[str]:
     """The files on disk that these sources are read from."""
-    files = (file for source in sources for file in (source.file, source.companion) if file)
-    return list(dict.fromkeys(file.path for file in files))
+    return list(dict.fromkeys(path for source in sources for path in source.paths))
 
 
 def _check_unchanged(stamps: Mapping[str, Stamp]) -> None:

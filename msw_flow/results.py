@@ -12,8 +12,8 @@ import pandas as pd
 import xarray as xr
 
 from msw_flow.errors import ConfigError, InputError, suggest
-from msw_flow.lazy_catalog import lazy_spectra
 from msw_flow.readers.catalog import Catalog
+from msw_flow.readers.opening import lazy_spectra
 from msw_flow.reopening import recorded_catalog
 from msw_flow.support.run_format import FORMAT, RECORD, UNFINISHED
 

@@ -1,4 +1,4 @@
-"""The `msw-flow` command. Commands import what they need when they run, so that `--help` is quick."""
+"""The `msw-flow` command. Each command imports only what it needs, when it runs."""
 
 import atexit
 import gc

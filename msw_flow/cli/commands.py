@@ -38,6 +38,9 @@ Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a parameter; repeatable. See `msw-flow stages`."),
 ]
+ReadSettings = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="An option for reading; repeatable.")
+]
 Scheduler = Annotated[
     str | None, typer.Option(help="threads (the default), processes, sync, local-cluster, or an address.")
 ]
@@ -53,6 +56,12 @@ def _load(workflow: Any, settings: list[str] | None, **flags: Any) -> Any:
 
     flags = {key: value for key, value in flags.items() if value is not None}
     return load_workflow(workflow, parse_settings(settings or []), flags)
+
+
+def _read_options(settings: list[str] | None) -> dict[str, Any]:
+    from msw_flow.workflow.overrides import parse_settings
+
+    return {key.removeprefix("read."): value for key, value in parse_settings(settings or []).items()}
 
 
 def _run(workflow: Any, output: Path | None, resume: bool, overwrite: bool) -> None:
@@ -215,15 +224,18 @@ def validate(
 
 
 @app.command()
-def info(inputs: Inputs, settings: Settings = None) -> None:
+def info(
+    inputs: Inputs,
+    details: Annotated[
+        bool, typer.Option("--details", help="Describe each file, in place of a summary.")
+    ] = False,
+    settings: ReadSettings = None,
+) -> None:
     """Say what files hold."""
-    from msw_flow.readers.info import describe
-    from msw_flow.workflow.overrides import parse_settings
+    from msw_flow.readers.info import describe, summarize
 
     with _as_wrong_call():
-        files = describe(
-            inputs, **{k.removeprefix("read."): v for k, v in parse_settings(settings or []).items()}
-        )
+        files = (describe if details else summarize)(inputs, **_read_options(settings))
     for facts in files:
         show = complain if "error" in facts else tell
         show(
@@ -253,10 +265,7 @@ def dashboard(
     inputs: Annotated[
         list[str], typer.Argument(metavar="INPUT_OR_RUN...", help="Spectra, or a run's folder.")
     ],
-    settings: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="An option for reading; repeatable."),
-    ] = None,
+    settings: ReadSettings = None,
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 0,
     address: Annotated[
         str, typer.Option(help="Where to listen. Whoever reaches it sees the data.")
@@ -266,10 +275,9 @@ def dashboard(
     """Tune the detection in a browser."""
     from msw_flow.cli.running import announce_compiling
     from msw_flow.plots.dashboard.server import serve
-    from msw_flow.workflow.overrides import parse_settings
 
+    read = _read_options(settings)
     announce_compiling()
-    read = {key.removeprefix("read."): value for key, value in parse_settings(settings or []).items()}
     serve(inputs, read, address, port, browser, lambda url: tell(f"Dashboard: {url}\nCtrl-C stops it."))
 
 

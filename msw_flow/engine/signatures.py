@@ -117,20 +117,31 @@ def signature(stage: Definition, method: str | None = None) -> inspect.Signature
         for keyword in keywords(options):
             first = named.setdefault(keyword.name, keyword)
             if keyword.name != "method" and keyword.default != first.default:
-                named[keyword.name] = first.replace(default=...)
+                first = first.replace(default=Verbatim("..."))
+            if keyword.annotation not in first.annotation:
+                first = first.replace(annotation=Verbatim(f"{first.annotation} | {keyword.annotation}"))
+            named[keyword.name] = first
     if method is None and len(stage.variants) > 1:
         named["method"] = named["method"].replace(annotation=Verbatim(f"Literal{list(stage.variants)}"))
     return inspect.Signature([*inputs, *named.values()], return_annotation=kind_type(stage.gives))
+
+
+def as_method(plain: inspect.Signature) -> inspect.Signature:
+    """The signature on the accessor, which supplies the first input."""
+    _, *rest = plain.parameters.values()
+    return plain.replace(parameters=[Parameter("self", Parameter.POSITIONAL_OR_KEYWORD), *rest])
 
 
 def _entry(heading: str, meaning: str) -> str:
     return f"{heading}\n{textwrap.fill(meaning, _WIDTH, initial_indent='    ', subsequent_indent='    ')}"
 
 
-def describe_options(options: type[Options]) -> list[str]:
+def describe_options(options: type[Options], without: str = "") -> list[str]:
     """An entry of a docstring for each parameter: its type, default, unit and meaning."""
     entries = []
     for name, field in options.model_fields.items():
+        if name == without:
+            continue
         default = "required" if field.is_required() else f"default {field.default!r}"
         extra = field.json_schema_extra
         unit = f" Unit: {extra['unit']}." if isinstance(extra, dict) and "unit" in extra else ""
@@ -142,11 +153,23 @@ def _section(title: str, entries: list[str]) -> str:
     return "\n".join([title, "-" * len(title), *entries])
 
 
+def _parted(function: abc.Callable[..., Any]) -> tuple[str, str]:
+    """A docstring up to where the parameters end, and from there on."""
+    text = inspect.getdoc(function) or ""
+    starts = [text.find(marker) for marker in ("\nReturns\n---", "\nExamples\n---", "\n>>> ")]
+    cut = min((start for start in starts if start >= 0), default=len(text))
+    return text[:cut].strip(), text[cut:].strip()
+
+
+def with_section(function: abc.Callable[..., Any], title: str, entries: list[str]) -> str:
+    """The function's docstring with a further section of parameters."""
+    before, after = _parted(function)
+    return "\n\n".join(filter(None, [before, _section(title, entries), after]))
+
+
 def documentation(stage: Definition, *, bound: bool = False) -> str:
     """The function's docstring with its inputs and parameters. A `bound` stage has its first input."""
-    own = inspect.getdoc(stage.function) or ""
-    starts = [own.find(f"\n{title}\n---") for title in ("Returns", "Examples")]
-    cut = min((start for start in starts if start >= 0), default=len(own))
+    before, after = _parted(stage.function)
     entries = [
         _entry(f"{role} : {kind_type(kind)}{', optional' * (role in stage.optional)}", _KIND_MEANINGS[kind])
         for role, kind in list(stage.takes.items())[bound:]
@@ -155,10 +178,14 @@ def documentation(stage: Definition, *, bound: bool = False) -> str:
     if "" in stage.variants:
         sections = [_section("Parameters", entries + describe_options(stage.variants[""]))]
     else:
+        methods = ", ".join(map(repr, stage.variants))
+        entries.append(
+            _entry(f"method : {{{methods}}}", "The first is the default. Each has its own parameters.")
+        )
         sections = [_section("Parameters", entries)] + [
-            _section(f"Parameters of method '{method}'", describe_options(options))
+            _section(f"Parameters of method '{method}'", describe_options(options, without="method"))
             for method, options in stage.variants.items()
         ]
-    if "\nReturns\n---" not in own:
+    if "Returns\n---" not in after:
         sections.append(_section("Returns", [_entry(kind_type(stage.gives), _KIND_MEANINGS[stage.gives])]))
-    return "\n\n".join(filter(None, [own[:cut].strip(), *sections, own[cut:].strip()]))
+    return "\n\n".join(filter(None, [before, *sections, after]))

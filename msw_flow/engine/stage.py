@@ -26,6 +26,7 @@ class Stage(Definition):
         vars(self).update(
             __name__=self.name,
             __qualname__=self.name,
+            __module__=self.function.__module__,
             __doc__=documentation(self),
             __signature__=signature(self),
         )

@@ -1,5 +1,7 @@
 """Lengthening signals before a transform."""
 
+from __future__ import annotations  # So that help() shows ArrayLike by its name.
+
 from typing import Any, Literal
 
 import numpy as np
@@ -39,11 +41,28 @@ def extend_length(
     direction: Direction = "right",
     axis: int = -1,
 ) -> NDArray[Any]:
-    """`values` with `count` more points along `axis`, at one end or at each.
+    """Lengthen signals by some points, at one end or at each.
 
-    "reflection" mirrors the signal with its end point repeated, "open" repeats the end point, and
-    "circular" continues from the other end.
+    Parameters
+    ----------
+    values
+        One signal, or an array of them.
+    count
+        The points to add at each chosen end.
+    method
+        "reflection" mirrors the signal with its end point repeated, "open" repeats the end point, and
+        "circular" continues from the other end.
+    direction
+        The end to extend.
+    axis
+        The axis along which the signals run.
 
+    Returns
+    -------
+    A longer copy of `values`.
+
+    Examples
+    --------
     >>> extend_length([1, 2, 3, 4], 2, direction="both")
     array([2, 1, 1, 2, 3, 4, 4, 3])
     """
@@ -61,10 +80,25 @@ def extend_n_base(
     direction: Direction = "right",
     axis: int = -1,
 ) -> NDArray[Any]:
-    """`values` extended to a multiple of `base**levels`, or to a power of `base` if `levels` is None.
+    """Lengthen signals to a multiple of `base**levels` points.
 
-    The rest is as for `extend_length`: as in R, "both" adds the missing count at each end.
+    Parameters
+    ----------
+    values
+        One signal, or an array of them.
+    levels
+        The exponent, or None for the least power of `base` that holds the signal.
+    base
+        The base.
+    method, direction, axis
+        As for `extend_length`. As in R, "both" adds the missing count at each end.
 
+    Returns
+    -------
+    A longer copy of `values`.
+
+    Examples
+    --------
     >>> extend_n_base([1, 2, 3, 4, 5], levels=2, method="open")
     array([1, 2, 3, 4, 5, 5, 5, 5])
     """

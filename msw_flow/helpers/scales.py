@@ -1,5 +1,7 @@
 """CWT scales that suit peaks of a known width, by the advice of MassSpecWavelet's manual."""
 
+from __future__ import annotations  # So that help() shows ArrayLike by its name.
+
 from typing import Literal
 
 import numpy as np
@@ -57,14 +59,29 @@ def gaussian_scales(
     count: int | None = None,
     spacing: Spacing = "power",
 ) -> NDArray[np.float64]:
-    """Scales from 1 to 1.9 `sigma` points, for Gaussian peaks. Their FWHM is 2.355 `sigma`.
+    """Scales from 1 to 1.9 `sigma` points, for Gaussian peaks.
 
-    With a spectrum's axis as `mz`, `sigma` is in m/z, and is converted by the spacing of the
-    points around the m/z `at`, or by their median spacing.
+    Parameters
+    ----------
+    sigma
+        The peaks' FWHM over 2.355: in points or, with `mz`, in m/z.
+    mz
+        A spectrum's axis, by whose spacing the width is converted to points.
+    at
+        The m/z at which to take that spacing. By default the median spacing counts.
+    count
+        How many scales. By default 32 for "power", and for "geometric" enough that neighbours differ by a
+        factor of at most 1.18.
+    spacing
+        "power" spreads the scales as the 1.18th power of even steps, like the example in MassSpecWavelet's
+        manual. "geometric" keeps the ratio of neighbours constant.
 
-    "power" spreads `count` scales (32 by default) as the 1.18th power of even steps, like the
-    manual's example. "geometric" keeps the ratio of neighbours constant: by default, at most 1.18.
+    Returns
+    -------
+    Ascending scales, for the parameter `scales` of `cwt`.
 
+    Examples
+    --------
     >>> gaussian_scales(10, count=4).round(2)
     array([ 1.  ,  5.92, 12.16, 19.  ])
     """
@@ -79,10 +96,21 @@ def lorentzian_scales(
     count: int | None = None,
     spacing: Spacing = "power",
 ) -> NDArray[np.float64]:
-    """Scales from 1 to 2.9 `half_width` points (at half height), for Lorentzian peaks.
+    """Scales from 1 to 2.9 `half_width` points, for Lorentzian peaks.
 
-    The other arguments are those of `gaussian_scales`.
+    Parameters
+    ----------
+    half_width
+        Half the peaks' FWHM: in points or, with `mz`, in m/z.
+    mz, at, count, spacing
+        As for `gaussian_scales`.
 
+    Returns
+    -------
+    Ascending scales, for the parameter `scales` of `cwt`.
+
+    Examples
+    --------
     >>> lorentzian_scales(5, mz=np.arange(1000, 2000, 0.5), count=3, spacing="geometric").round(2)
     array([ 1.  ,  5.39, 29.  ])
     """

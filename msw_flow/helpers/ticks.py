@@ -1,5 +1,7 @@
 """Between the clock ticks of a time-of-flight instrument and m/z."""
 
+from __future__ import annotations  # So that help() shows ArrayLike by its name.
+
 from typing import Any
 
 import numpy as np
@@ -35,12 +37,22 @@ def _finite(values: ArrayLike, name: str) -> NDArray[np.float64]:
     return numbers
 
 
-def tick_to_mz(ticks: ArrayLike, **clock: float) -> Any:
+def tick_to_mz(ticks: ArrayLike, **clock: float) -> NDArray[np.float64]:
     """The m/z at clock ticks: `voltage * (a * (ticks * interval - t0)**2 + b)`.
 
-    `clock` sets any of `t0`, `a`, `b`, `voltage` and `interval`. Their defaults describe the
-    Ciphergen instrument of MassSpecWavelet's example.
+    Parameters
+    ----------
+    ticks
+        Counts of the instrument's clock.
+    **clock
+        The calibration. Its defaults describe the Ciphergen instrument of MassSpecWavelet's example.
 
+    Returns
+    -------
+    An m/z for each tick, in the shape of `ticks`.
+
+    Examples
+    --------
     >>> tick_to_mz([1000, 8086]).round(2)
     array([ 102.83, 6997.23])
     """
@@ -48,9 +60,22 @@ def tick_to_mz(ticks: ArrayLike, **clock: float) -> Any:
     return (c.a * (_finite(ticks, "ticks") * c.interval - c.t0) ** 2 + c.b) * c.voltage
 
 
-def mz_to_tick(mz: ArrayLike, **clock: float) -> Any:
-    """The last clock tick at or before each m/z. `clock` is as for `tick_to_mz`.
+def mz_to_tick(mz: ArrayLike, **clock: float) -> NDArray[np.int64]:
+    """The last clock tick at or before each m/z.
 
+    Parameters
+    ----------
+    mz
+        One m/z or several.
+    **clock
+        The calibration. Its defaults describe the Ciphergen instrument of MassSpecWavelet's example.
+
+    Returns
+    -------
+    A whole number for each m/z, in the shape of `mz`.
+
+    Examples
+    --------
     >>> mz_to_tick([7034, 12230])
     array([ 8107, 10682])
     """
@@ -78,8 +103,23 @@ def _union(limits: NDArray[Any]) -> NDArray[np.int64]:
 
 
 def mz_near_ticks(ticks: ArrayLike, error: float = 0.003, **clock: float) -> NDArray[np.int64]:
-    """The sorted whole m/z values within a relative `error` of the m/z of any of the ticks.
+    """The whole m/z values that lie near the m/z of any of the ticks.
 
+    Parameters
+    ----------
+    ticks
+        Counts of the instrument's clock.
+    error
+        The tolerance, as a share of the m/z.
+    **clock
+        The calibration. Its defaults describe the Ciphergen instrument of MassSpecWavelet's example.
+
+    Returns
+    -------
+    The m/z values in ascending order, each once.
+
+    Examples
+    --------
     >>> mz_near_ticks([2000, 2001])
     array([420, 421, 422, 423])
     """
@@ -87,8 +127,23 @@ def mz_near_ticks(ticks: ArrayLike, error: float = 0.003, **clock: float) -> NDA
 
 
 def ticks_near_mz(mz: ArrayLike, error: float = 0.003, **clock: float) -> NDArray[np.int64]:
-    """The sorted clock ticks within a relative `error` of any of the m/z values.
+    """The clock ticks that lie near any of the m/z values.
 
+    Parameters
+    ----------
+    mz
+        One m/z or several.
+    error
+        The tolerance, as a share of the m/z.
+    **clock
+        The calibration. Its defaults describe the Ciphergen instrument of MassSpecWavelet's example.
+
+    Returns
+    -------
+    The ticks in ascending order, each once.
+
+    Examples
+    --------
     >>> ticks_near_mz(7034, error=0.0002)
     array([8106, 8107])
     """

@@ -1,8 +1,9 @@
 """MassSpecWavelet's small functions of one vector."""
 
-from typing import Any
+from __future__ import annotations  # So that help() shows ArrayLike by its name.
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from msw_flow.errors import ConfigError, InputError, suggest
 from msw_flow.kernels.cwt.maxima import row_maxima, window_sizes
@@ -11,16 +12,31 @@ from msw_flow.kernels.jit import Floats, Ints
 _ALGORITHMS = ("faster", "classic", "new")
 
 
-def _vector(values: Any) -> Floats:
+def _vector(values: ArrayLike) -> Floats:
     vector = np.array(values, float)
     if vector.ndim != 1 or not np.isfinite(vector).all():
         raise InputError("Expected one vector of finite numbers.")
     return vector
 
 
-def find_maxima(values: Any, window: float = 5, algorithm: str = "faster") -> Ints:
-    """Positions of the local maxima, by one of the algorithms of `local_maxima`.
+def find_maxima(values: ArrayLike, window: float = 5, algorithm: str = "faster") -> Ints:
+    """Find the local maxima of a vector, as `local_maxima` does at each scale.
 
+    Parameters
+    ----------
+    values
+        One vector of finite numbers.
+    window
+        The points over which a maximum must be the highest.
+    algorithm
+        "faster", "classic" or "new".
+
+    Returns
+    -------
+    Their positions, from 0.
+
+    Examples
+    --------
     >>> find_maxima([0, 1, 5, 1, 0, 0, 2, 0, 0, 0], window=4)
     array([2, 6])
     """
@@ -31,9 +47,22 @@ def find_maxima(values: Any, window: float = 5, algorithm: str = "faster") -> In
     return row_maxima(_vector(values), float(window), -np.inf, algorithm == "new")
 
 
-def maximum_window_sizes(values: Any, cap: int | None = None) -> Ints:
-    """At each maximum, the length of the longest run around it with no higher value; elsewhere 0.
+def maximum_window_sizes(values: ArrayLike, cap: int | None = None) -> Ints:
+    """Measure how far each maximum of a vector dominates.
 
+    Parameters
+    ----------
+    values
+        One vector of finite numbers.
+    cap
+        The largest length to report, in points.
+
+    Returns
+    -------
+    At each maximum, the length of the longest run around it with no higher value. Elsewhere 0.
+
+    Examples
+    --------
     >>> maximum_window_sizes([0, 9, 0, 5, 0, 3, 0], cap=6)
     array([0, 6, 0, 5, 0, 3, 0])
     """
@@ -41,9 +70,22 @@ def maximum_window_sizes(values: Any, cap: int | None = None) -> Ints:
     return sizes if cap is None else np.minimum(sizes, cap)
 
 
-def ridge_length(coefficients: Any, threshold: float = 0.5) -> int:
-    """A ridge's points from the finest to the last one above `threshold` times the largest. NaN is skipped.
+def ridge_length(coefficients: ArrayLike, threshold: float = 0.5) -> int:
+    """Measure the strong part of a ridge.
 
+    Parameters
+    ----------
+    coefficients
+        Those along the ridge, from its finest scale. NaN is skipped.
+    threshold
+        The share of the largest coefficient above which one is strong.
+
+    Returns
+    -------
+    The number of points from the first to the last strong one.
+
+    Examples
+    --------
     >>> ridge_length([5, 4, 3, 2, 1])
     3
     """

@@ -12,7 +12,7 @@ import xarray as xr
 from msw_flow.engine.calling import evaluate, sets_shape
 from msw_flow.engine.lazy import is_lazy
 from msw_flow.errors import MswFlowWarning
-from msw_flow.lazy_catalog import lazy_spectra
+from msw_flow.readers.opening import lazy_spectra
 from msw_flow.workflow.inputs import SimulatedCatalog, find_sources
 from msw_flow.workflow.loading import load_workflow
 from msw_flow.workflow.model import INPUT
@@ -78,7 +78,8 @@ class _LazyResults(Mapping[str, Any]):
 
     def __init__(self, batch: Batch, spectra: xr.DataArray) -> None:
         self._steps = batch.plan.steps
-        self._built: dict[str | None, Any] = {None: None, INPUT: spectra, **batch.surveys}
+        self._built: dict[str | None, Any] = {None: None, INPUT: spectra}
+        self._built.update(batch.surveys.items())
         self._computed: dict[str | None, pd.DataFrame] = {}
 
     def __repr__(self) -> str:

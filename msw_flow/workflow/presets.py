@@ -28,8 +28,19 @@ def read_preset(name: str, base: Path, stage: Stage) -> dict[str, Any]:
 
 
 def load_preset(name: str) -> dict[str, Any]:
-    """The parameters of a preset, or of a YAML file of them, for `detect_peaks(**load_preset(name))`.
+    """The parameters of a preset, for `detect_peaks(**load_preset(name))`.
 
+    Parameters
+    ----------
+    name
+        One of the presets that `msw-flow stages` lists, or a YAML file of parameters.
+
+    Returns
+    -------
+    The checked values by name.
+
+    Examples
+    --------
     >>> load_preset("massspecwavelet")["method"]
     'cwt'
     """

@@ -171,9 +171,9 @@ def _processes(stack: ExitStack, workers: int, prepare: Callable[[], None]) -> S
     pool = ProcessPoolExecutor(workers, context, _start_worker, (started, prepare))
     stack.callback(pool.shutdown, cancel_futures=True)
 
-    def get(*arguments: Any, **options: Any) -> Any:
+    def get(graph: Any, keys: Any, **options: Any) -> Any:
         try:
-            return dask.multiprocessing.get(*arguments, pool=pool, optimize_graph=False, **options)
+            return dask.multiprocessing.get(graph, keys, pool=pool, optimize_graph=False, **options)
         except BrokenExecutor:
             if not started.is_set():
                 raise ConfigError(_NO_GUARD) from None

@@ -168,9 +168,10 @@ def test_stages_and_schema(cli):
     assert "detect_peaks" in json.loads(cli("schema")[1])["$defs"]
 
 
-def test_help_imports_no_array_library_and_the_accessor_still_arrives():
-    code = "import sys, msw_flow.cli.commands; assert 'numpy' not in sys.modules"
-    code += "; import xarray; xarray.DataArray.msw"
+def test_importing_adds_the_accessor_and_loads_neither_kernels_nor_plots():
+    code = "import sys, msw_flow.cli.commands, xarray; xarray.DataArray.msw"
+    code += "; assert not {'numba', 'holoviews', 'zarr'} & sys.modules.keys()"
+    code += "; assert not [hook for hook in sys.meta_path if 'msw_flow' in type(hook).__module__]"
     subprocess.run([sys.executable, "-c", code], check=True)
 
 
