@@ -18,6 +18,9 @@ SHAPES: dict[str, Callable[[Floats], Floats]] = {
     "lorentzian": stats.cauchy.pdf,
     "voigt": lambda x: special.voigt_profile(x, 1, 0.5),
     "gumbel": lambda x: stats.gumbel_r.pdf(np.maximum(x, -20)),
+    "skew normal": lambda x: stats.skewnorm.pdf(x, 3),
+    "pedestal": lambda x: np.exp(-(x**2) / 2) + 0.06 * np.exp(-((x - 1) ** 2) / 12),
+    "sigmoids": lambda x: special.expit(4 * (x + 0.5)) * special.expit(-1.5 * (x - 0.5)),
     "power tail": lambda x: np.where(x > 0, (1 + x**2 / 3) ** -2.0, np.exp(-(x**2) / 1.2)),
 }
 _STEP = 0.05  # Of the axis, in m/z.
@@ -62,7 +65,7 @@ def simulate_overlaps(
     for k in range(count):
         rng = np.random.default_rng([seed, k])
         centre = places + trend * spacing * rng.uniform(-0.15, 0.15, peaks)
-        height = np.exp(rng.uniform(*np.log(heights), peaks))
+        height = np.exp(rng.uniform(np.log(heights[0]), np.log(heights[1]), peaks))
         major = rng.permutation(peaks) < paired * peaks
         offset = separation * trend * rng.choice([-1, 1], peaks)
         centre = np.r_[centre, (centre + offset)[major]]

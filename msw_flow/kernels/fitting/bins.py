@@ -24,9 +24,23 @@ _PEAK_RADIUS = 2.0  # In widths.
 _OUTLYING = 12.0  # A squared difference counts as at most this many variances.
 _WHITE_LIMIT = 1.5  # Allows for the scatter of a median.
 _CLIPPED_SNR = 30.0  # Lower maxima repeat by chance, in counts.
-_NEGLIGIBLE = 0.05  # A peak ends at this share of the noise.
-_TAILS_BEGIN = 2.5  # In widths. `auto` may take what lies further from an apex for baseline.
-_ENVELOPE = Shape((1 + GRID**2) ** -2.0)  # Where real peaks depart from the learned shape.
+_NEGLIGIBLE = 0.1  # A peak ends at this share of the noise.
+_BASELINE_FREEDOM = 2.0  # In its standard errors. Real baselines are rougher than `auto` makes them.
+_VALLEY_DOUBT = 0.5  # In a crowd, `auto`'s baseline rests on the valleys, and is off by this share of them.
+_TAILS_BEGIN = GRID.searchsorted([-2.5, 2.5])  # `auto` may take what lies further out for baseline.
+
+
+def envelope_at(u: Floats) -> Floats:
+    """Where real peaks depart from the learned shape, `u` widths from their apex."""
+    return 1 / (1 + u**2) ** 2
+
+
+_ENVELOPE = Shape(envelope_at(GRID))
+
+
+def middle(values: Floats) -> float:
+    """The median or the value above it, in a tenth of the time that `np.median` takes on short arrays."""
+    return float(np.partition(values, len(values) // 2)[len(values) // 2])
 
 
 class Noise(NamedTuple):
@@ -40,7 +54,7 @@ class Bins(NamedTuple):
     x: Floats  # The mean m/z of the samples,
     spread: Floats  # and their standard deviation.
     y: Floats
-    count: Floats
+    samples: Floats
     clipped: Flags  # Whether the detector was saturated, so that `y` is too low.
     roughness: Floats  # The variance of `y` on the baseline.
     floor: Floats  # The same, raised by the correlation between bins.
@@ -59,13 +73,9 @@ class Bins(NamedTuple):
 
     def variance(self, signal: Floats, gain: float) -> Floats:
         """Of each bin, under this much `signal` above the baseline."""
-        variance = self.floor + self.colour * gain * signal.clip(0) / self.count
+        variance = self.floor + self.colour * gain * signal.clip(0) / self.samples
         variance[self.clipped] = np.inf
         return variance
-
-
-def envelope_at(u: Floats) -> Floats:
-    return _ENVELOPE(u)
 
 
 @kernel
@@ -131,9 +141,9 @@ def _is_white(y: Floats, variance: Floats, free: Flags) -> bool:
 
     if len(y) < _BINS_PER_WIDTH * _FEWEST_FREE:
         return False
-    clear = np.convolve(summed(~free), np.ones(5), "valid") == 0
+    clear = np.convolve(summed(1.0 - free).ravel(), np.ones(5), "valid") == 0
     ratios = (np.diff(summed(y), 4) ** 2 / summed(variance)[2:-2])[clear] / 70
-    return len(ratios) >= _FEWEST_FREE and 0.4 < np.median(ratios) / CHI2_MEDIAN < _WHITE_LIMIT
+    return len(ratios) >= _FEWEST_FREE and 0.4 < middle(ratios) / CHI2_MEDIAN < _WHITE_LIMIT
 
 
 def make_bins(mz: Floats, y: Floats, summary: Summary, peaks: Floats) -> Bins:
@@ -154,7 +164,7 @@ def make_bins(mz: Floats, y: Floats, summary: Summary, peaks: Floats) -> Bins:
         x=x,
         spread=spread,
         y=mean,
-        count=count,
+        samples=count,
         clipped=top >= _saturation(y, float(summary.noise.mean())),
         roughness=share * variance,
         floor=colour * share * variance,
@@ -163,12 +173,17 @@ def make_bins(mz: Floats, y: Floats, summary: Summary, peaks: Floats) -> Bins:
     )
 
 
+def tail_level(shape: Shape) -> float:
+    """The share of a peak's height by which its tails may have raised `auto`'s baseline."""
+    return float(np.abs(shape.values[_TAILS_BEGIN]).max()) + 1e-12
+
+
 def baseline_under(summary: Summary, shape: Shape, peaks: Floats) -> tuple[Floats, Floats]:
     """The baseline at `summary.mz`, and its standard error.
 
     `auto`'s baseline climbs the long tails of a strong peak, so it is bridged wherever they show.
     """
-    level = max(float(np.abs(shape(np.array([-_TAILS_BEGIN, _TAILS_BEGIN]))).max()), 1e-12)
+    level = tail_level(shape)
     noise = np.interp(peaks[:, CENTRE], summary.mz, summary.noise)
     tailing = level * peaks[:, HEIGHT] > 0.2 * noise
     flattened = Shape(np.minimum(shape.values, level))
@@ -177,3 +192,8 @@ def baseline_under(summary: Summary, shape: Shape, peaks: Floats) -> tuple[Float
     clear[[0, -1]] = True
     baseline = np.interp(summary.mz, summary.mz[clear], (summary.baseline - tails)[clear])
     return baseline, np.sqrt(summary.noise**2 + tails**2 + (baseline - summary.baseline) ** 2)
+
+
+def baseline_freedom(error: Floats, valleys: Floats) -> Floats:
+    """How far a fit may move a baseline with this `error`, where the peaks fall no lower than `valleys`."""
+    return _BASELINE_FREEDOM * np.hypot(error, _VALLEY_DOUBT * valleys)

@@ -14,7 +14,7 @@ from msw_flow.kernels.jit import Flags, Floats, Ints
 _TOUCHING = 0.05  # Peaks overlap if they meet above this share of their heights.
 _LONGEST_EXTENT = 1.6  # In widths. Longer tails are subtracted from a neighbour, not fitted with it.
 _OPEN_GROUND = 1.0  # How many widths beyond its peaks a group's window goes.
-_PIECE = 8
+_PIECE = 6
 _MARGIN = 2
 
 

@@ -9,14 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from msw_flow.kernels.auto.summary import Summary
-from msw_flow.kernels.fitting.bins import Bins, baseline_under, make_bins
+from msw_flow.kernels.fitting.bins import Bins, baseline_freedom, baseline_under, make_bins, middle
 from msw_flow.kernels.fitting.clusters import lay_out, ranges
 from msw_flow.kernels.fitting.fit import first_guess
 from msw_flow.kernels.fitting.priors import priors
 from msw_flow.kernels.fitting.shapes import CENTRE, HEIGHT, WIDTH, Shape
+from msw_flow.kernels.fitting.solver import BEND
 from msw_flow.kernels.jit import Flags, Floats, Ints
 
-_MISFITS = (0.03, 0.003, 0.001)  # Allowed for in each round.
+_ROUNDS = 3
+_FIRST_MISFIT = 0.03
+_TOP_SNR = 10.0  # Where the peaks stand this high, what is left of them shows their misfit.
 _STRONGEST = 40  # The peaks whose groups show the shape.
 _OUTLYING = 3.0  # Bins this many deviations off count half. They may hold a peak that the table lacks.
 
@@ -29,7 +32,7 @@ class Recovered(NamedTuple):
 class _Windows(NamedTuple):
     """The bins of one group after another."""
 
-    index: Ints
+    bin: Ints
     starts: Ints
     group: Ints
     parabola: Floats  # The three terms of each group's baseline.
@@ -41,7 +44,7 @@ def _windows(bins: Bins, shape: Shape, peaks: Floats, wanted: Flags) -> _Windows
     group = np.repeat(np.arange(len(layout.first)), np.diff(starts))
     low, high = bins.x[layout.first][group], bins.x[layout.end - 1][group]
     along = (2 * bins.x[index] - low - high) / np.where(high > low, high - low, 1)
-    return _Windows(index, starts[:-1], group, np.polynomial.chebyshev.chebvander(along, 2))
+    return _Windows(index, starts[:-1], group, np.column_stack([along**0, along, BEND * (2 * along**2 - 1)]))
 
 
 def _local_baselines(windows: _Windows, columns: Floats, weight: Floats, error: Floats) -> Floats:
@@ -53,42 +56,70 @@ def _local_baselines(windows: _Windows, columns: Floats, weight: Floats, error: 
     return np.einsum("bt,btc->bc", windows.parabola, terms[windows.group])
 
 
+class _Remainder(NamedTuple):
+    """What peaks of some shape leave of a spectrum."""
+
+    baseline: Floats  # At every bin, before each group corrects it.
+    # In the windows:
+    residual: Floats
+    weight: Floats
+    baseline_error: Floats
+
+
+def _remainder(bins: Bins, shape: Shape, peaks: Floats, windows: _Windows, variance: Floats) -> _Remainder:
+    summary = bins.summary
+    baseline, error = (np.interp(bins.x, summary.mz, one) for one in baseline_under(summary, shape, peaks))
+    signal = bins.render(shape, peaks)[windows.bin]
+    ends = np.append(windows.starts[1:], len(signal)) - 1
+    valleys = np.maximum(signal[windows.starts], signal[ends])[windows.group]
+    residual = (bins.y - baseline)[windows.bin] - signal
+    return _Remainder(
+        baseline, residual, 1 / variance[windows.bin], baseline_freedom(error[windows.bin], valleys)
+    )
+
+
+def _corrections(windows: _Windows, remainder: _Remainder) -> Floats:
+    return _local_baselines(windows, remainder.residual[:, None], *remainder[2:])[:, 0]
+
+
 def recover(mz: Floats, y: Floats, summary: Summary, peaks: Floats, unfitted: Floats) -> Recovered:
     """For fitted `peaks` in ascending order. The bins under the `unfitted` ones hardly count."""
-    summary = first_guess(summary, peaks)[0]
-    bins = make_bins(mz, y, summary, peaks)
+    bins = make_bins(mz, y, first_guess(summary, peaks)[0], peaks)
     basis = priors().basis
     weights = np.zeros(basis.shape[1])
     shape = priors().shape(weights)
     snr = peaks[:, HEIGHT] / bins.noise_at(peaks[:, CENTRE])
+    # Windows for peaks twice as wide reach far enough to show the tails.
     strong = _windows(bins, shape, peaks * [1, 2, 1], snr >= np.sort(snr)[-_STRONGEST:][0])
-    changes = np.column_stack([bins.render(Shape(column.copy()), peaks)[strong.index] for column in basis.T])
-    ignorance = bins.render(shape, unfitted[(unfitted[:, [WIDTH, HEIGHT]] > 0).all(1)]) ** 2
+    changes = np.column_stack([bins.render(Shape(column.copy()), peaks)[strong.bin] for column in basis.T])
+    ignorance = bins.render(shape, unfitted[(unfitted[:, [WIDTH, HEIGHT]] > 0).all(1)])
+    noise = bins.variance(ignorance, gain=0.0) + ignorance**2
+    envelope = bins.envelope(peaks, 1.0)
+    on_tops = envelope[strong.bin] ** 2 > _TOP_SNR**2 * noise[strong.bin]
 
-    def state(windows: _Windows, misfit: float, robust: bool) -> tuple[Floats, Floats, Floats, Floats]:
-        """The baseline at every bin and, in the windows, the residual, its weight and the baseline's error."""
-        baseline, error = (np.interp(bins.x, summary.mz, v) for v in baseline_under(summary, shape, peaks))
-        signal = bins.render(shape, peaks)
-        residual = (bins.y - baseline - signal)[windows.index, None]
-        variance = bins.variance(signal, 0.0) + bins.envelope(peaks, misfit) ** 2 + ignorance
-        weight = 1 / variance[windows.index]
-        error = np.hypot(error, np.minimum(signal, bins.y - baseline).clip(0) / 10)[windows.index]
-        if robust:
-            z2 = weight * (residual - _local_baselines(windows, residual, weight, error))[:, 0] ** 2
-            weight = weight / (1 + z2 / (_OUTLYING**2 * max(np.median(z2), 1.0)))
-        return baseline, residual, weight, error
-
-    for done, misfit in enumerate(_MISFITS):
-        _, residual, weight, error = state(strong, misfit, robust=done > 0)
-        columns = np.column_stack([changes, residual])
-        products = (columns.T * weight) @ (columns - _local_baselines(strong, columns, weight, error))
+    misfit = _FIRST_MISFIT
+    for done in range(_ROUNDS):
+        remainder = _remainder(bins, shape, peaks, strong, noise + (misfit * envelope) ** 2)
+        weight = remainder.weight
+        if done:
+            left = remainder.residual - _corrections(strong, remainder)
+            misfit = (
+                2 * middle(np.abs(left / envelope[strong.bin].clip(1e-300))[on_tops])
+                if on_tops.any()
+                else misfit
+            )
+            weight = 1 / ((noise + (misfit * envelope) ** 2)[strong.bin] + (left / _OUTLYING) ** 2)
+        columns = np.column_stack([changes, remainder.residual])
+        beyond = columns - _local_baselines(strong, columns, weight, remainder.baseline_error)
+        products = (columns.T * weight) @ beyond
         gram = products[:-1, :-1]
-        weights = priors().posterior(gram, products[:-1, -1] + gram @ weights)[0]
+        weights = priors().posterior(gram, products[:-1, -1] + gram @ weights)[0].weights
         shape = priors().shape(weights)
 
     everywhere = _windows(bins, shape, peaks, np.ones(len(peaks), bool))
-    baseline, residual, weight, error = state(everywhere, _MISFITS[0], robust=True)
-    local = _local_baselines(everywhere, residual, weight, error)[:, 0]
-    covering = np.bincount(everywhere.index, minlength=len(baseline))
-    baseline += np.bincount(everywhere.index, local, len(baseline)) / covering.clip(1)
-    return Recovered(shape, np.interp(mz, bins.x, baseline))
+    remainder = _remainder(bins, shape, peaks, everywhere, noise + (misfit * envelope) ** 2)
+    covered, place, times = np.unique(everywhere.bin, return_inverse=True, return_counts=True)
+    correction = np.bincount(place, _corrections(everywhere, remainder)) / times
+    return Recovered(
+        shape, np.interp(mz, bins.x, remainder.baseline) + np.interp(mz, bins.x[covered], correction)
+    )

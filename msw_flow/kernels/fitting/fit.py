@@ -15,15 +15,15 @@ from msw_flow.kernels.auto.summary import Summary, learn_summary
 from msw_flow.kernels.fitting.bins import Bins, make_bins
 from msw_flow.kernels.fitting.clusters import clusters_of, number_clusters
 from msw_flow.kernels.fitting.learning import Learned, learn_shape
-from msw_flow.kernels.fitting.shapes import CENTRE, HEIGHT, WIDTH
+from msw_flow.kernels.fitting.model import TWINS, Model
+from msw_flow.kernels.fitting.shapes import CENTRE, HEIGHT
 from msw_flow.kernels.fitting.solver import AREA
-from msw_flow.kernels.fitting.sweeps import TWINS, Model, fit_all
+from msw_flow.kernels.fitting.sweeps import fit_all
 from msw_flow.kernels.jit import Flags, Floats, Ints
 
 _ODD = (0.5, 1.7)  # A measured width outside these multiples of the trend is believed from the start.
 _STRONGEST = 30  # The peaks whose widths show whether the trend holds for this table.
 _BOUND_LEVEL = 0.01  # The share of its height at which a fitted peak's bounds lie.
-_STRAYED = 0.75  # A fit that ends this many widths from its peak describes something else.
 _NARROWEST = 0.35  # As a share of the trend. The bins are too coarse for narrower peaks.
 _MOST_UNEXPLAINED = 0.25  # A fit fails if it leaves this share of the squared signal,
 _MOST_CHI2 = 4.0  # and that is this many times what noise would leave.
@@ -89,17 +89,15 @@ def _fitted_measures(model: Model, learned: Learned) -> Measures:
     )
 
 
-def _sound(model: Model, bins: Bins, guess: Floats, measures: Floats) -> Flags:
+def _sound(model: Model, bins: Bins, measures: Floats) -> Flags:
     centre, width, _ = model.peaks.T
-    started = guess[model.row]
     usual = np.interp(centre, bins.summary.mz, bins.summary.fwhm)
-    strayed = ~model.added & (np.abs(centre - started[:, CENTRE]) > _STRAYED * started[:, WIDTH])
     poor = (model.unexplained > _MOST_UNEXPLAINED * model.power) & (
         model.noise_chi2 > _MOST_CHI2 * model.bins
     )
     inside = (bins.x[0] <= centre) & (centre <= bins.x[-1])
     seen = (model.bins > 0) & (model.errors[:, HEIGHT] < 1)
-    return np.isfinite(measures).all(0) & inside & seen & ~strayed & ~poor & (width >= _NARROWEST * usual)
+    return np.isfinite(measures).all(0) & inside & seen & ~poor & (width >= _NARROWEST * usual)
 
 
 def _twins(centre: Floats, fwhm: Floats) -> Flags:
@@ -147,7 +145,7 @@ def _assemble(given: Measures, model: Model, sound: Flags, fitted: Floats, learn
     cluster[order] = clusters_of(learned.shape, np.column_stack([measures.centroid, widths])[order])
 
     def total(values: Floats) -> Floats:
-        return np.bincount(cluster[place], values, cluster.max() + 1)[cluster]
+        return np.bincount(cluster[place], values, cluster.max() + 1).astype(float)[cluster]
 
     with np.errstate(divide="ignore", invalid="ignore"):
         reduced_chi2 = total(model.noise_chi2) / total((model.bins - 2).clip(1))
@@ -164,12 +162,11 @@ def fit_spectrum(mz: Floats, y: Floats, given: Measures, add_hidden: bool) -> Fi
     measured = np.column_stack([given.centroid, given.fwhm, given.height])[order]
     summary, guess = first_guess(summary, measured)
     bins = make_bins(mz, y, summary, guess)
-    breadth = given.area[order] / guess[:, HEIGHT] / np.interp(guess[:, CENTRE], summary.mz, summary.fwhm)
-    learned = learn_shape(bins, guess, breadth)
+    learned = learn_shape(bins, guess, given.area[order] / guess[:, HEIGHT])
     if learned is None:
         return _unfitted(given)
     model = fit_all(bins, learned, guess, add_hidden)
     fitted = np.array(_fitted_measures(model, learned))
-    sound = _sound(model, bins, guess, fitted)
+    sound = _sound(model, bins, fitted)
     model.row = order[model.row]
     return _assemble(given, model, sound, fitted, learned)

@@ -1,161 +1,186 @@
 """Adding the peaks that a detector missed under their neighbours.
 
-Where a group's residual has a clear bump, the group is fitted again with a peak there. Any extra
-peak improves a fit, and on a very strong peak the smallest flaw of the shape is significant. So a
-peak is added only if it leaves nothing more to explain, and if it looks like the spectrum's others.
+Where a group's residual has a clear bump, or a peak has come out too wide, the group is fitted again
+with one more peak. Any extra peak improves a fit, and on a very strong peak the smallest flaw of
+the shape is significant. So a peak is added only if it leaves nothing more to explain, and if it
+looks like the spectrum's others.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from msw_flow.kernels.fitting.clusters import ranges
-from msw_flow.kernels.fitting.shapes import CENTRE, HEIGHT, WIDTH
-from msw_flow.kernels.fitting.solver import Groups, Solution
+from msw_flow.kernels.fitting.shapes import CENTRE, HEIGHT, WIDTH, Shape
+from msw_flow.kernels.fitting.solver import Data, Groups, Members, Solution, solve
 from msw_flow.kernels.jit import Flags, Floats, Ints
 
-# Tuned on simulated pairs, and on the replicates of real spectra.
+# Tuned on simulated pairs, and on the replicates of real spectra. Distances are in widths.
 _LEAST_BUMP = 3.0  # The z-score of three bins of the residual.
-_LEAST_GAIN = 25.0  # In chi-squared. Chance gives this to about one of 100,000 peaks.
-_NEAREST = 0.45  # In widths. Closer peaks cannot be told from one of another shape.
+_THREE_BINS = np.full(3, 3**-0.5)
+_FIRST_SHARE = 0.1  # An added peak starts at least this high, beside its host,
+_FREE_ANCHOR = 0.5  # and this is how well its place is known then.
+_HELD_STEPS = 4  # With free widths from the start, it may widen and take the place of its host.
+_MOST_ADDED = 2  # To one host at once: it may have a neighbour on each side.
+
+_LEAST_GAIN = 25.0  # In chi-squared. Chance gives this to fewer than one in 10,000 peaks.
+_MISFIT_FACTOR = 2.0  # Misfit is smooth and now and then large, unlike noise, so it takes more to outdo.
+_CLOSE = 1.1  # A flaw of the shape mimics peaks that are nearer than this.
+_CLOSE_FACTOR = 20.0  # They must gain this much more in a spectrum whose bumps are never explained.
+_NEAREST = 0.5  # Closer peaks cannot be told from one of another shape.
 _FARTHEST = 2.5
-_LEAST_SHARE = 0.02  # Of the height of the peak that hid it,
+_LEAST_SHARE = 0.02  # Of the height of the host,
 _LEAST_MISFITS = 8.0  # and as a multiple of the misfit of single peaks.
-_MOST_LEFT = 4.0  # The chi-squared that is left, in standard deviations above its mean.
-_ODD_WIDTH = 3.0  # In units of the scatter of widths,
-_ODD_WIDTH_LIMITS = (0.1, 0.3)  # within these limits on the logarithm of the ratio.
-_MOST_ADDED = 2  # To one peak at once: it may have a neighbour on each side.
-
-
-class Trial(NamedTuple):
-    """Groups with their solution."""
-
-    groups: Groups
-    solution: Solution
-    origin: Ints  # For each member, its place among the members before any trial, or -1 if it is added.
-    host: Ints  # For each group, the place in that sense of the member that may hide others.
+_MOST_LEFT = 4.0  # The chi-squared that is left, in standard deviations above its mean,
+_MOST_LEFT_SHARE = 0.003  # and as a share of what was gained.
+_ODD_WIDTH = 4.0  # In units of the scatter of widths.
+_WIDTH_LEEWAY = (0.2, 0.3)  # The least and the most that this allows, as the logarithm of a ratio.
 
 
 class Found(NamedTuple):
-    origin: Ints  # The members of the groups that gain a peak, as in `Trial`.
-    host: Ints  # For each of them.
+    """The members of the groups that gain a peak."""
+
+    origin: Ints  # Each one's place among the members before the search, or -1 if it is added.
+    host: Ints  # The place in that sense of the member that hid the others of its group.
     peaks: Floats
 
 
-def misfit_by_member(solution: Solution) -> tuple[Floats, Floats]:
-    """The chi-squared of the bins that are nearest to each member, and their number."""
-    size = len(solution.peaks) + 1
-    owner = solution.owner + 1
-    return np.bincount(owner, solution.residual**2, size)[1:], np.bincount(owner, None, size)[1:].astype(
-        float
-    )
+class _Trial(NamedTuple):
+    groups: Groups
+    solution: Solution
+    origin: Ints
+    host: Ints  # For each group.
 
 
-def _bumps(x: Floats, root: Floats, groups: Groups, solution: Solution, open_: Flags) -> tuple[Ints, Floats]:
-    """Each group's clearest bump beside an `open_` member: that member, and rows of m/z and height."""
-    index, _ = ranges(groups.first, groups.end)
-    z = np.convolve(solution.residual, np.full(3, 3**-0.5))[1:-1]
-    at = np.flatnonzero((z > _LEAST_BUMP) & np.append(open_, False)[solution.owner] & (root[index] > 0))
+class _Verdict(NamedTuple):
+    """For each group of a trial, on its host and its added peaks."""
+
+    plausible: Flags  # Whether they look like peaks.
+    complete: Flags  # Whether they leave only noise.
+    close: Flags
+
+
+def _bumps(data: Data, trial: _Trial, suspect: Flags) -> tuple[Ints, Floats, Floats]:
+    """Each group's clearest bump beside a `suspect` member: that member, and the bump's m/z and height."""
+    members, solution = trial.groups.members, trial.solution
+    widened = np.log(solution.peaks[:, WIDTH] / members.usual_width) > _ODD_WIDTH * members.width_scatter
+    least = np.full(len(suspect) + 1, np.inf)  # The last is for the bins of no member.
+    least[:-1][suspect] = np.where(widened[suspect], 0, _LEAST_BUMP)
+    z = np.convolve(solution.residual, _THREE_BINS)[1:-1]
+    at = (z > least[solution.owner]).nonzero()[0]
     beside = solution.peaks[solution.owner[at]]
-    at = at[np.abs(x[index[at]] - beside[:, CENTRE]) > _NEAREST * beside[:, WIDTH]]
-    at = at[np.argsort(-z[at], kind="stable")]
-    group = np.searchsorted(groups.starts, solution.owner[at], "right") - 1
-    at = at[np.unique(group, return_index=True)[1]]
-    return solution.owner[at], np.column_stack([x[index[at]], z[at] / root[index[at]]])
+    at = at[np.abs(data.x[solution.bin[at]] - beside[:, CENTRE]) > _NEAREST * beside[:, WIDTH]]
+    at = at[(-z[at]).argsort(kind="stable")]
+    at = at[np.unique(trial.groups.starts.searchsorted(solution.owner[at], "right"), return_index=True)[1]]
+    index = solution.bin[at]
+    return solution.owner[at], data.x[index], z[at] / data.root[index]
 
 
-def _with_one_more(
-    trial: Trial, hosts: Ints, bumps: Floats, solve: Callable[[Groups], Solution]
-) -> tuple[Trial, Ints]:
-    """The groups of `hosts`, each fitted with a last member at its bump, and which groups those were."""
+def _enlarged(trial: _Trial, hosts: Ints, mz: Floats, height: Floats) -> tuple[Groups, Ints, Ints]:
+    """The groups of `hosts`, each with a last member at its bump. Also their `origin`, and their numbers."""
     groups = trial.groups
-    chosen = np.searchsorted(groups.starts, hosts, "right") - 1
-    members, starts = ranges(groups.starts[chosen], groups.starts[chosen + 1] + 1)
+    chosen = groups.starts.searchsorted(hosts, "right") - 1
+    source, starts = ranges(groups.starts[chosen], groups.starts[chosen + 1] + 1)
     extra = starts[1:] - 1
-    members[extra] = hosts
-    guess = trial.solution.peaks[members]
-    usual_width = groups.usual_width[members]
     host = starts[:-1] + hosts - groups.starts[chosen]
-    guess[host, WIDTH] = usual_width[host]  # It has widened to cover its neighbour.
-    guess[extra] = np.column_stack([bumps[:, 0], usual_width[host], bumps[:, 1]])
-    subtracted = groups.subtracted[members]
-    subtracted[extra, HEIGHT] = 0
-    origin = trial.origin[members]
+    source[extra] = hosts
+    members = Members(*(values[source] for values in groups.members._replace(guess=trial.solution.peaks)))
+    guess = members.guess
+    guess[host, WIDTH] = guess[extra, WIDTH] = members.usual_width[host]  # It may have widened to cover both.
+    guess[extra, CENTRE] = members.anchor[extra] = mz
+    guess[extra, HEIGHT] = np.maximum(height, _FIRST_SHARE * guess[host, HEIGHT])
+    members.anchor_error[extra] = members.anchor_error[host] = _FREE_ANCHOR
+    members.subtracted[extra, HEIGHT] = 0
+    origin = trial.origin[source]
     origin[extra] = -1
-    larger = Groups(
-        starts,
-        groups.first[chosen],
-        groups.end[chosen],
-        groups.baseline_error[chosen],
-        subtracted,
-        guess,
-        usual_width,
-        groups.width_scatter[members],
-    )
-    first_host = np.where(trial.host[chosen] < 0, origin[host], trial.host[chosen])
-    return Trial(larger, solve(larger), origin, first_host), chosen
+    larger = Groups(starts, groups.first[chosen], groups.end[chosen], groups.baseline_error[chosen], members)
+    return larger, origin, chosen
 
 
-def _judge(trial: Trial, misfit: float) -> tuple[Flags, Flags]:
-    """For each group, whether its added peaks look like peaks, and whether they leave only noise."""
-    groups, solution = trial.groups, trial.solution
-    heads = groups.starts[:-1]
-    group = np.repeat(np.arange(len(heads)), np.diff(groups.starts))
+def _judge(trial: _Trial, group: Ints, gain: Floats, misfit: float) -> _Verdict:
+    """`group` is that of each member, and `gain` how far each group's cost has fallen."""
+    members, solution = trial.groups.members, trial.solution
+    heads = trial.groups.starts[:-1]
     centre, width, height = solution.peaks.T
     is_host = trial.origin == trial.host[group]
     involved = is_host | (trial.origin < 0)
-    host = np.flatnonzero(is_host)[group]
 
     order = np.lexsort((centre, group))
-    gaps = np.where(np.diff(group) == 0, np.diff(centre[order]), np.inf)
+    gaps = np.full(len(centre) + 1, np.inf)
+    gaps[1:-1] = centre[order[1:]] - centre[order[:-1]]
+    gaps[heads] = np.inf
     nearest = np.empty(len(centre))
-    nearest[order] = np.minimum(np.append(gaps, np.inf), np.append(np.inf, gaps))
+    nearest[order] = np.minimum(gaps[1:], gaps[:-1])
+    nearest /= np.maximum(members.usual_width, width)
+
     tallest = np.maximum.reduceat(height * involved, heads)[group]
-    leeway = np.clip(_ODD_WIDTH * groups.width_scatter, *_ODD_WIDTH_LIMITS)
+    leeway = (_ODD_WIDTH * members.width_scatter).clip(*_WIDTH_LEEWAY)
     plausible = (
-        (nearest >= _NEAREST * groups.usual_width)
-        & (np.abs(centre - centre[host]) <= _FARTHEST * groups.usual_width)
+        (nearest >= _NEAREST)
+        & (np.abs(centre - centre[is_host][group]) <= _FARTHEST * members.usual_width)
         & (height >= max(_LEAST_SHARE, _LEAST_MISFITS * misfit) * tallest)
-        & (np.abs(np.log(width / groups.usual_width)) <= leeway)
+        & (np.abs(np.log(width / members.usual_width)) <= leeway)
     )
-    chi2, bins = (np.add.reduceat(values * involved, heads) for values in misfit_by_member(solution))
-    return np.logical_and.reduceat(plausible | ~involved, heads), chi2 <= bins + _MOST_LEFT * np.sqrt(
-        2 * bins
+    chi2 = np.add.reduceat(solution.chi2 * involved, heads)
+    bins = np.add.reduceat(solution.bins * involved, heads)
+    return _Verdict(
+        plausible=np.logical_and.reduceat(plausible | ~involved, heads),
+        complete=chi2 <= bins + _MOST_LEFT * np.sqrt(2 * bins) + _MOST_LEFT_SHARE * gain,
+        close=np.logical_or.reduceat((nearest < _CLOSE) & (trial.origin < 0), heads),
     )
 
 
-def find_hidden(
-    x: Floats,
-    root: Floats,
-    groups: Groups,
-    solution: Solution,
-    open_: Flags,
-    misfit: float,
-    solve: Callable[[Groups], Solution],
-) -> tuple[Found, Ints]:
-    """Try one `open_` member of each group as a host. Also gives the members that were tried in vain."""
-    trial = Trial(groups, solution, np.arange(len(open_)), np.full(len(groups.first), -1))
-    chi2, bins = misfit_by_member(solution)
-    worth = np.add.reduceat(chi2 - bins + 3, groups.starts[:-1]) > _LEAST_GAIN / 3
-    open_ = open_ & np.repeat(
-        worth | (solution.cost > groups.end - groups.first + _LEAST_GAIN / 2), np.diff(groups.starts)
-    )
-    found = [Found(np.empty(0, np.int64), np.empty(0, np.int64), np.empty((0, 3)))]
-    tried = np.empty(0, np.int64)
-    for added in range(_MOST_ADDED):
-        hosts, bumps = _bumps(x, root, trial.groups, trial.solution, open_) if open_.any() else ((), ())
-        if not len(hosts):
-            break
-        tried = tried if added else hosts
-        cost = trial.solution.cost
-        trial, chosen = _with_one_more(trial, hosts, bumps, solve)
-        better = cost[chosen] - trial.solution.cost >= _LEAST_GAIN
-        plausible, complete = _judge(trial, misfit)
-        sizes = np.diff(trial.groups.starts)
-        host = np.repeat(trial.host, sizes)
-        taken = np.repeat(better & plausible & complete, sizes)
-        found.append(Found(trial.origin[taken], host[taken], trial.solution.peaks[taken]))
-        open_ = np.repeat(better & ~complete, sizes) & ((trial.origin == host) | (trial.origin < 0))
-    together = Found(*map(np.concatenate, zip(*found, strict=True)))
-    return together, np.setdiff1d(tried, together.host)
+class Search:
+    """The search of one spectrum. It counts how often a peak explains a bump, which tells on the shape."""
+
+    def __init__(self, shape: Shape, misfit: float) -> None:
+        self.shape = shape
+        self.misfit = misfit
+        self.bumps = 0
+        self.explained = 0
+
+    def run(
+        self, data: Data, groups: Groups, solution: Solution, allowed: Flags, doubt: Floats
+    ) -> tuple[Found | None, Ints]:
+        """Try one `allowed` member of each group as a host. Also returns the members that were tried.
+
+        `doubt` is the share of the variance at each member's apex that is misfit and not noise.
+        """
+        least_gain = _LEAST_GAIN * (1 + _MISFIT_FACTOR * doubt)
+        sizes = groups.starts[1:] - groups.starts[:-1]
+        of_group = solution.cost - (groups.end - groups.first) + 3 * sizes
+        excess = np.maximum(of_group.repeat(sizes), solution.chi2 - solution.bins + 3)
+        suspect = allowed & (excess > least_gain / 2)
+        trial = _Trial(groups, solution, np.arange(len(allowed)), np.empty(0, np.int64))
+        tried = trial.host
+        found = []
+        for done in range(_MOST_ADDED):
+            if not suspect.any():
+                break
+            hosts, mz, height = _bumps(data, trial, suspect)
+            if not len(hosts):
+                break
+            larger, origin, chosen = _enlarged(trial, hosts, mz, height)
+            cost = trial.solution.cost[chosen]
+            trial = _Trial(
+                larger,
+                solve(data, self.shape, larger, _HELD_STEPS),
+                origin,
+                trial.host[chosen] if done else hosts,
+            )
+            group = np.arange(len(hosts)).repeat(larger.starts[1:] - larger.starts[:-1])
+            verdict = _judge(trial, group, cost - trial.solution.cost, self.misfit)
+            gain = (cost - trial.solution.cost) / least_gain[trial.host]
+            explained = (gain >= 1) & verdict.plausible & verdict.complete
+            if not done:
+                tried = hosts
+                self.bumps += int((excess[hosts] > least_gain[hosts]).sum())
+            self.explained += int(explained.sum())
+            unexplained = max(self.bumps - self.explained, 0) / (self.bumps + 1)
+            taken = (explained & (gain >= 1 + _CLOSE_FACTOR * unexplained**2 * verdict.close))[group]
+            host = trial.host[group]
+            if taken.any():
+                found.append(Found(origin[taken], host[taken], trial.solution.peaks[taken]))
+            promising = (gain >= 1 + _CLOSE_FACTOR * unexplained**2) & ~verdict.complete
+            suspect = promising[group] & ((origin == host) | (origin < 0))
+        return Found(*map(np.concatenate, zip(*found, strict=True))) if found else None, tried

@@ -1,6 +1,6 @@
 """Learning a spectrum's peak shape from its isolated peaks.
 
-The examples are fitted together. Each has its own height, centre, width and straight baseline, and
+The examples are fitted together. Each has its own centre, width, height and straight baseline, and
 all share the shape. Some are pairs that the detector took for one peak. A pair is wider than a
 single peak, so the narrowest examples teach first, and then all that agree with what they taught.
 """
@@ -9,166 +9,171 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msw_flow.kernels.fitting.bins import Bins, Noise, envelope_at
-from msw_flow.kernels.fitting.noise import estimate_gain, estimate_misfit
-from msw_flow.kernels.fitting.priors import priors
-from msw_flow.kernels.fitting.shapes import AREA_WEIGHTS, CENTRE, GRID, HEIGHT, WIDTH, Shape, entries
+from msw_flow.kernels.fitting.bins import Bins, Noise, envelope_at, middle, tail_level
+from msw_flow.kernels.fitting.examples import NEIGHBOUR_DOUBT, choose_examples
+from msw_flow.kernels.fitting.noise import Misfits, estimate_gain, estimate_misfit
+from msw_flow.kernels.fitting.priors import Estimate, priors
+from msw_flow.kernels.fitting.shapes import AREA_WEIGHTS, CENTRE, HEIGHT, WIDTH, Shape, entries
+from msw_flow.kernels.fitting.solver import NEAR
 from msw_flow.kernels.jit import Flags, Floats, Ints
 
-# All are tuned on simulated and real spectra. Distances are in widths.
-_FEWEST = 3  # With fewer examples, a pair could not be told from the shape.
-_MOST = 16  # Of the strongest examples, and again of the strongest narrow ones.
-_LEAST_SNR = 8.0
-_ISOLATED = 1.8
-_SLIGHT = 0.05  # A neighbour lower than this share of a peak does not disturb it.
-_WINDOW = 5.0
-_CORE = 1.5  # An example is judged by its misfit this near the apex.
-_NARROW_SHARE = 0.35
-_FIRST_MISFIT = 0.03
-_NEIGHBOUR_DOUBT = 0.2  # The relative error of peaks that are no examples, and so are not fitted yet.
-_ROUNDS = 4
+# All are tuned on simulated and real spectra.
+_ROUNDS = 14  # Three are usual. Very strong peaks of an odd shape take the most.
 _NARROW_ROUNDS = 2
-_OWN = 5  # Parameters of one example: centre, log width and log height, then the baseline's two.
+_FIRST_MISFIT = 0.03
+_SMOOTHNESS = 2.0  # Neighbouring bins miss alike, so they tell as little as if each missed this much more.
+_MOST_COLOUR = 2.0  # More noise than this times the roughness is chemical, and counts as misfit.
+_TRIMMED = (1.2, 1.5)  # After each narrow round, an example with this times the middle misfit is left out.
+_SETTLED = 0.5  # Rounds go on while the misfit falls below this share of the last one.
+_LONGEST_STEP = 0.3
+# The true errors of centre, height and area over those that the priors give, on simulated shapes.
+_FAMILY_DOUBT = np.array([1.4, 1.4, 1.4])
+_FREE_DOUBT = np.array([1.5, 1.2, 0.4])
+
+# An example's own parameters are its centre in widths, log width, log height, level and slope.
+_LEVEL = 3
+_DAMPING = np.diag([1, 1, 1, 1e-300, 1e-300])
 
 
 class Learned(NamedTuple):
     shape: Shape
     noise: Noise
+    counts: float  # The height of a typical example, times the samples in one of its bins.
     # What the shape's uncertainty adds to the standard errors of every peak: to that of the
     # centre in widths, and to the relative ones of height and area.
     errors: Floats
 
 
-class _Windows(NamedTuple):
-    """The bins around each example, as rows of equal length."""
+class _Linear(NamedTuple):
+    """How the bins of each example, in standard deviations, change with its own parameters."""
 
-    bins: Ints
-    used: Flags
+    entry: Ints  # Of the shape's table, for each bin.
+    scale: Floats  # What a change of the shape there comes to.
+    directions: Floats  # Orthonormal rows that span those changes.
+    to_parameters: Floats  # From their coefficients to the change of centre, width and height.
 
-
-def _room(peaks: Floats) -> tuple[Floats, Floats]:
-    """How many widths to the left and to the right of each peak the next one that matters lies."""
-    centre, width, height = peaks.T
-    left = np.full(len(peaks), np.inf)
-    right = np.full(len(peaks), np.inf)
-    for step in (3, 2, 1):
-        gap = centre[step:] - centre[:-step]
-        left[step:] = np.where(height[:-step] > _SLIGHT * height[step:], gap, left[step:])
-        right[:-step] = np.where(height[step:] > _SLIGHT * height[:-step], gap, right[:-step])
-    return left / width, right / width
+    def absorb(self, residual: Floats) -> tuple[Floats, Floats]:
+        """The best change of the parameters, and the residual after it."""
+        coefficients = self.directions @ residual[:, :, None]
+        left = residual - (coefficients.transpose(0, 2, 1) @ self.directions)[:, 0]
+        return (self.to_parameters @ coefficients)[:, :, 0], left
 
 
-def _choose(bins: Bins, peaks: Floats, breadth: Floats, isolated: Flags) -> tuple[Ints, Flags]:
-    """The examples, and which of them are narrow."""
-    centre, width, height = peaks.T
-    snr = height / bins.noise_at(centre)
-    first, end = np.searchsorted(bins.x, [centre - width, centre + width])
-    clipped = np.flatnonzero(bins.clipped)
-    whole = (first > 0) & (end < len(bins.x)) & (end - first >= 3)
-    whole &= np.searchsorted(clipped, first) == np.searchsorted(clipped, end)
-    usable = np.flatnonzero(isolated & whole & (snr >= _LEAST_SNR) & (breadth > 0))
-    usable = usable[np.argsort(-snr[usable], kind="stable")][: 5 * _MOST]
-    rank = breadth[usable].argsort(kind="stable").argsort()
-    narrow = rank < max(_NARROW_SHARE * len(usable), _FEWEST)
-    chosen = (np.arange(len(usable)) < _MOST) | (narrow & (np.cumsum(narrow) <= _MOST))
-    return usable[chosen], narrow[chosen]
+def _linearise(shape: Shape, u: Floats, height: Floats, root: Floats, level_error: Floats) -> _Linear:
+    """`root` is one over each bin's standard deviation."""
+    entry = entries(u)
+    scale = height * root
+    slope = -scale * shape.slopes[entry]
+    rows = np.array([slope, u * slope, scale * shape.values[entry], root, root * u]).transpose(1, 0, 2)
+    normal = rows @ rows.transpose(0, 2, 1)
+    normal += 1e-9 * normal * np.eye(len(_DAMPING)) + _DAMPING
+    normal[:, _LEVEL, _LEVEL] += level_error**-2
+    whitening = np.linalg.inv(np.linalg.cholesky(normal))
+    return _Linear(entry, scale, whitening @ rows, whitening.transpose(0, 2, 1)[:, :_LEVEL])
 
 
-def _windows(bins: Bins, examples: Floats, left: Floats, right: Floats) -> _Windows:
-    def radius(room: Floats) -> Floats:
-        return examples[:, WIDTH] * np.clip(room - _ISOLATED, 1.0, _WINDOW)
-
-    first = np.searchsorted(bins.x, examples[:, CENTRE] - radius(left))
-    end = np.searchsorted(bins.x, examples[:, CENTRE] + radius(right))
-    index = first[:, None] + np.arange((end - first).max())
-    return _Windows(np.minimum(index, end[:, None] - 1), index < end[:, None])
-
-
-def _own_columns(shape: Shape, u: Floats, entry: Ints, height: Floats) -> Floats:
-    """How each example's bins change with its own parameters."""
-    slope = height * np.gradient(shape.values, GRID)[entry]
-    return np.stack([-slope, -u * slope, height * shape.values[entry], np.ones(u.shape), u], axis=2)
-
-
-def _shape_errors(shape: Shape, response: Floats, covariance: Floats) -> Floats:
-    """`Learned.errors`. `response` is how the examples' own parameters make up for each weight."""
-    centre, width, height = np.median(response, axis=0)[:3]
-    area = width + height - AREA_WEIGHTS @ priors().basis / shape.area
-    changes = np.array([centre, height, area])
-    return np.sqrt(((changes @ covariance) * changes).sum(1).clip(0))
+def _improve(
+    linear: _Linear, weights: Floats, residual: Floats, teaching: Flags
+) -> tuple[Estimate, Estimate, Floats]:
+    """Both of `Priors.posterior`, and how a typical example's parameters make up for each weight."""
+    columns = priors().basis.take(linear.entry[teaching], axis=0)
+    columns *= linear.scale[teaching][:, :, None]
+    absorbed = linear.directions[teaching] @ columns
+    response = (linear.to_parameters[teaching] @ absorbed).mean(0)
+    columns = columns.reshape(-1, len(weights))
+    absorbed = absorbed.reshape(-1, len(weights))
+    gram = columns.T @ columns - absorbed.T @ absorbed
+    pull = linear.absorb(residual)[1][teaching].ravel() @ columns + gram @ weights
+    return *priors().posterior(gram, pull), response
 
 
-def learn_shape(bins: Bins, peaks: Floats, breadth: Floats) -> Learned | None:
-    """The shape of `peaks`, which ascend, or None if too few of them are strong and isolated.
-
-    `breadth` tells how wide each is for its place on the axis, in any unit.
-    """
-    left, right = _room(peaks)
-    chosen, narrow = _choose(bins, peaks, breadth, np.minimum(left, right) >= _ISOLATED)
-    if len(chosen) < _FEWEST:
-        return None
-    examples = peaks[chosen]
-    others = np.delete(peaks, chosen, axis=0)
-    index, used = _windows(bins, examples, left[chosen], right[chosen])
-    used &= ~bins.clipped[index]
-    x, y, count, floor = (values[index] for values in (bins.x, bins.y, bins.count, bins.floor))
-    basis = priors().basis
-    weights = np.zeros(basis.shape[1])
-    shape = priors().shape(weights)
-    noise = Noise(0.0, _FIRST_MISFIT)
-    trust = narrow.astype(float)
-    for done in range(1, _ROUNDS + 1):
-        centre, width, height = examples.T[:, :, None]
-        u = (x - centre) / width
-        entry = entries(u)
-        neighbours = bins.render(shape, others)[index]
-        signal = bins.render(shape, examples)[index] + neighbours
-        counted = signal.clip(0) / count
-        envelope = height * envelope_at(u)
-        doubt = (_NEIGHBOUR_DOUBT * neighbours) ** 2
-        variance = floor + bins.colour * noise.gain * counted + doubt
-        root = used / np.sqrt(variance + (noise.misfit * envelope) ** 2)
-
-        # Take out of the residual, and of the shape's columns, what each example's own can explain.
-        own = _own_columns(shape, u, entry, height) * root[:, :, None]
-        shared = np.concatenate([basis[entry], ((y - signal) / height)[:, :, None]], axis=2)
-        shared *= (height * root)[:, :, None]
-        normal = own.transpose(0, 2, 1) @ own
-        normal[:, range(_OWN), range(_OWN)] *= 1 + 1e-9
-        normal[:, range(3), range(3)] += 1.0
-        solver = np.linalg.inv(normal) @ own.transpose(0, 2, 1)
-        response = solver @ shared
-        shared -= own @ response
-
-        teaching = trust > 0.01
-        stacked = (shared[teaching] * np.sqrt(trust[teaching])[:, None, None]).reshape(-1, shared.shape[2])
-        products = stacked.T @ stacked
-        gram = products[:-1, :-1]
-        better, covariance = priors().posterior(gram, products[-1, :-1] + gram @ weights)
-        change = np.append(weights - better, 1.0)
-        weights = better
-        shape = priors().shape(weights)
-
-        step = (response @ change)[:, :3].clip(-0.3, 0.3)
-        examples[:, CENTRE] += step[:, CENTRE] * examples[:, WIDTH]
-        examples[:, [WIDTH, HEIGHT]] *= np.exp(step[:, [WIDTH, HEIGHT]])
-
-        core = used & (np.abs(u) < _CORE)
-        residual = (shared @ change) / np.where(used, root, np.inf)
-        freedom = (1 - (own * solver.transpose(0, 2, 1)).sum(2)).clip(0.02, 1)
-        calm = bins.roughness[index] + doubt
-        gain = estimate_gain(residual, freedom, calm, counted, core & (trust > 0.5)[:, None])
-        variance = floor + bins.colour * gain * counted + doubt
-        misfit, agreement = estimate_misfit(residual, freedom, variance, envelope, core)
-        noise = Noise(gain, misfit)
-        errors = _shape_errors(shape, response[teaching, :, :-1], covariance) if done == _ROUNDS else None
-        trust = agreement * (narrow if done < _NARROW_ROUNDS else 1)
-        if (trust > 0.5).sum() < 2:
-            trust = narrow.astype(float)
-    assert errors is not None
-    return Learned(shape, noise, errors) if _is_peak(shape) else None
+def _teachers(done: int, narrow: Flags, wide: Flags, misfits: Misfits) -> Flags:
+    """The examples that teach in the next round."""
+    teaching = misfits.is_single & ~wide if done >= _NARROW_ROUNDS else narrow
+    if done <= _NARROW_ROUNDS:  # A pair among the narrow ones fits worse than most of them.
+        usual = max(middle(misfits.own[narrow]), misfits.usual if done == _NARROW_ROUNDS else 0)
+        teaching = teaching & (misfits.own <= _TRIMMED[done - 1] * usual)
+    return teaching if teaching.sum() > 1 else narrow
 
 
 def _is_peak(shape: Shape) -> bool:
     """Examples that agree on nothing can give a curve with a second top, or with no area."""
     return bool(shape.values.max() < 1.05 and shape.area > 0.5 and 0.5 < shape.fwhm < 2)
+
+
+def _shape_errors(shape: Shape, estimate: Estimate, response: Floats) -> Floats:
+    of_area = response[WIDTH] + response[HEIGHT] - AREA_WEIGHTS @ priors().basis / shape.area
+    changes = np.array([response[CENTRE], response[HEIGHT], of_area])
+    return np.sqrt(((changes @ estimate.spread) ** 2).sum(1))
+
+
+def learn_shape(bins: Bins, peaks: Floats, breadth: Floats) -> Learned | None:
+    """The shape of `peaks`, which ascend, or None if too few of them are strong and isolated.
+
+    `breadth` is each one's measured area over its height.
+    """
+    chosen = choose_examples(bins, peaks, breadth)
+    if chosen is None:
+        return None
+    rows, narrow, wide, index, used = chosen
+    examples = peaks[rows]
+    others = np.delete(peaks, rows, axis=0)
+    ground = np.interp(examples[:, CENTRE], bins.summary.mz, bins.summary.baseline)
+    ground_noise = bins.noise_at(examples[:, CENTRE])
+    most_climbed = ground - min(bins.summary.baseline.min(), 0)
+    x, count, floor, roughness = (
+        values[index] for values in (bins.x, bins.samples, bins.floor, bins.roughness)
+    )
+    rise = bins.y[index] - ground[:, None]
+
+    weights = np.zeros(priors().basis.shape[1])
+    shape = priors().shape(weights)
+    noise = Noise(0.0, _FIRST_MISFIT)
+    teaching = narrow
+    for done in range(1, _ROUNDS + 1):
+        centre, width, height = examples.T[:, :, None]
+        u = (x - centre) / width
+        neighbours = bins.render(shape, others)[index]
+        signal = bins.render(shape, examples)[index] + neighbours
+        counted = np.maximum(signal, 0) / count
+        envelope = height * envelope_at(u)
+        doubt = (NEIGHBOUR_DOUBT * neighbours) ** 2
+        variance = floor + doubt + bins.colour * noise.gain * counted
+        deviation = np.sqrt(variance + (_SMOOTHNESS * noise.misfit * envelope) ** 2)
+        root = used / deviation
+        # `auto`'s baseline may have climbed the tails.
+        climbed = np.minimum(height[:, 0] * tail_level(shape) + neighbours.mean(1), most_climbed)
+        linear = _linearise(shape, u, height, root, np.hypot(ground_noise, 2 * climbed))
+
+        residual = (rise - signal) * root
+        estimate, free_estimate, response = _improve(linear, weights, residual, teaching)
+        before = shape.values
+        weights = estimate.weights
+        shape = priors().shape(weights)
+        step, left = linear.absorb(residual - linear.scale * (shape.values - before)[linear.entry])
+        if estimate is not free_estimate:  # What a wrong family leaves is not to be taken for noise.
+            freely = priors().shape(free_estimate.weights).values
+            left = linear.absorb(residual - linear.scale * (freely - before)[linear.entry])[1]
+        step = step.clip(-_LONGEST_STEP, _LONGEST_STEP)
+        examples[:, CENTRE] += step[:, CENTRE] * examples[:, WIDTH]
+        examples[:, WIDTH:] *= np.exp(step[:, WIDTH:])
+
+        left *= deviation
+        freedom = np.maximum(1 - (linear.directions**2).sum(1), 0.02)
+        near = used & (np.abs(u) < NEAR)
+        gain = estimate_gain(left, freedom, roughness + doubt, counted, near & teaching[:, None])
+        variance = np.minimum(floor, _MOST_COLOUR * roughness) + doubt + gain * counted
+        misfits = estimate_misfit(left, freedom, variance, envelope, near)
+        calmer = misfits.usual < _SETTLED * noise.misfit or gain < _SETTLED**2 * noise.gain
+        noise = Noise(gain, misfits.usual)
+        # A step that moves all examples alike is right only to about twice the square of its length.
+        stale = 2 * (step[teaching].mean(0) ** 2).sum() > noise.misfit
+        if done > _NARROW_ROUNDS and not calmer and not stale:
+            break
+        teaching = _teachers(done, narrow, wide, misfits)
+
+    if not _is_peak(shape):
+        return None
+    doubts = _FREE_DOUBT if estimate is free_estimate else _FAMILY_DOUBT
+    counts = middle((examples[:, HEIGHT] * count[:, 0])[teaching])
+    return Learned(shape, noise, counts, doubts * _shape_errors(shape, estimate, response))

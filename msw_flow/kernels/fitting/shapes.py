@@ -5,7 +5,7 @@ FWHM is close to 1. The table is even in `u / (2 + |u|)`, so that it is fine nea
 holds a Lorentzian's whole tail.
 """
 
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
@@ -22,46 +22,60 @@ AREA_WEIGHTS = np.gradient(GRID)
 CENTRE, WIDTH, HEIGHT = range(3)
 
 _FARTHEST = 200.0  # No tail is followed for more widths than this, which keeps the time linear.
+_REACHES = np.clip(-GRID[: APEX + 1], 1.0, _FARTHEST)
 
 
-class Shape(NamedTuple):
+class Shape:
     """`values` on `GRID`."""
 
-    values: Floats
+    def __init__(self, values: Floats) -> None:
+        self.values = values
+        self._extents: dict[float, tuple[float, float]] = {}
 
-    @property
+    @cached_property
     def area(self) -> float:
         return float(self.values @ AREA_WEIGHTS)
 
-    @property
+    @cached_property
     def fwhm(self) -> float:
         left, right = self.extent(0.5)
         return left + right
 
+    @cached_property
+    def slopes(self) -> Floats:
+        return np.convolve(self.values, [0.5, 0, -0.5], "same") / AREA_WEIGHTS
+
+    @cached_property
+    def _rising(self) -> tuple[Floats, Floats]:
+        """The most that the shape has reached so far, coming from the left and from the right."""
+        size = np.abs(self.values)
+        return np.maximum.accumulate(size[:APEX]), np.maximum.accumulate(size[:APEX:-1])
+
     def extent(self, share: float) -> tuple[float, float]:
         """How many widths to the left and to the right the shape first falls to `share` of its height."""
-        distances = []
-        for flank in (self.values[APEX::-1], self.values[APEX:]):
-            k = max(int(np.argmax(flank < share)), 1)
-            between = (flank[k - 1] - share) / (flank[k - 1] - flank[k])
-            distances.append(GRID[APEX + k - 1] + between * (GRID[APEX + k] - GRID[APEX + k - 1]))
-        return distances[0], distances[1]
+        if share not in self._extents:
+            flanks = self.values[APEX::-1], self.values[APEX:]
+            self._extents[share] = _crossing(flanks[0], share), _crossing(flanks[1], share)
+        return self._extents[share]
 
-    def reach(self, shares: Floats) -> tuple[Floats, Floats]:
-        """How many widths to the left and to the right the shape stays above each of `shares`."""
-        distances = []
-        for inwards in (self.values[: APEX + 1], self.values[: APEX - 1 : -1]):
-            outermost = np.searchsorted(np.maximum.accumulate(np.abs(inwards)), shares)
-            distances.append(np.clip(-GRID[np.minimum(outermost, APEX)], 1.0, _FARTHEST))
-        return distances[0], distances[1]
+    def reach(self, shares: Floats | float) -> tuple[Floats, Floats]:
+        """How many widths to the left and to the right the shape is last above each of `shares`."""
+        left, right = self._rising
+        return _REACHES[left.searchsorted(shares)], _REACHES[right.searchsorted(shares)]
 
     def __call__(self, u: Floats) -> Floats:
         return np.interp(u, GRID, self.values)
 
 
+def _crossing(flank: Floats, share: float) -> float:
+    k = max(int((flank < share).argmax()), 1)
+    between = (flank[k - 1] - share) / (flank[k - 1] - flank[k])
+    return float(GRID[APEX + k - 1] + between * (GRID[APEX + k] - GRID[APEX + k - 1]))
+
+
 def entries(u: Floats) -> Ints:
     """The entries of the table that are nearest to each `u`."""
-    return np.rint(_HALF + (_HALF + 0.5) * u / (_BEND + np.abs(u))).astype(np.int64).clip(0, 2 * _HALF)
+    return (_HALF + 0.5 + (_HALF + 0.5) * u / (_BEND + np.abs(u))).astype(np.int64)
 
 
 @inline
@@ -102,8 +116,8 @@ def _summed(x: Floats, spread: Floats, values: Floats, peaks: Floats, first: Int
 
 def render(x: Floats, spread: Floats, shape: Shape, peaks: Floats, negligible: Floats) -> Floats:
     """The sum of `peaks` in bins at `x`. Each is followed until it falls below its `negligible` level."""
-    with np.errstate(divide="ignore"):
-        left, right = shape.reach(negligible / np.abs(peaks[:, HEIGHT]))
-    first = np.searchsorted(x, peaks[:, CENTRE] - left * peaks[:, WIDTH])
-    end = np.searchsorted(x, peaks[:, CENTRE] + right * peaks[:, WIDTH])
+    centre, width, height = peaks.T
+    left, right = shape.reach(negligible / height)
+    first = x.searchsorted(centre - left * width)
+    end = x.searchsorted(centre + right * width)
     return _summed(x, spread, shape.values, np.ascontiguousarray(peaks), first, end)

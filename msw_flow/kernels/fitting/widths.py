@@ -10,6 +10,7 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
 from msw_flow.kernels.auto.summary import Summary
+from msw_flow.kernels.fitting.solver import WIDTH_DEGREES
 from msw_flow.kernels.jit import Floats
 
 LOOSE = 0.25  # The relative scatter assumed until it is known.
@@ -18,7 +19,6 @@ LOOSE = 0.25  # The relative scatter assumed until it is known.
 # can undo its wiggles, and by polynomials of rising degree.
 _FREEDOM = np.array([0.7, 1.0, 0.7, 0.1, 0.04, 0.02])
 _SCATTERS = np.geomspace(0.002, 0.4, 16)
-_DEGREES = 4.0  # Of Student's t, as in the solver.
 _MOST_ERROR = 0.12  # Less certain widths say more about the prior than about the peak.
 _FEWEST = 3
 _ROUNDS = 3
@@ -57,10 +57,12 @@ def fit_trend(summary: Summary, centre: Floats, width: Floats, error: Floats) ->
     variances = error[known] ** 2 + _SCATTERS[:, None] ** 2
     off = excess - np.median(excess)
     for done in range(_ROUNDS + 1):
-        deviance = ((_DEGREES + 1) * np.log1p(off**2 / (_DEGREES * variances)) + np.log(variances)).sum(1)
+        deviance = (
+            (WIDTH_DEGREES + 1) * np.log1p(off**2 / (WIDTH_DEGREES * variances)) + np.log(variances)
+        ).sum(1)
         best = np.argmax(deviance <= deviance.min() + 1)
         if done < _ROUNDS:
-            weighted = design.T * ((_DEGREES + 1) / (_DEGREES * variances[best] + off**2))
+            weighted = design.T * ((WIDTH_DEGREES + 1) / (WIDTH_DEGREES * variances[best] + off**2))
             covariance = np.linalg.inv(weighted @ design + np.eye(len(_FREEDOM)))
             coefficients = covariance @ (weighted @ excess)
             off = excess - design @ coefficients

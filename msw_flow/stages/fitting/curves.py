@@ -16,7 +16,7 @@ from msw_flow.stages.fitting.fitting import check_inside
 from msw_flow.stages.inputs import numbers, require, rows_by_spectrum
 
 _PARAMETERS = ["centroid", "fwhm", "height"]
-_COLUMNS = dict.fromkeys(("peak", "cluster", "index"), np.int64)
+_COLUMNS: dict[str, type] = dict.fromkeys(("peak", "cluster", "index"), np.int64)
 _COLUMNS |= dict.fromkeys(("mz", "component", "baseline", "fit", "residual"), np.float64)
 _BEYOND_BOUNDS = 0.5  # In FWHM, so that a curve is seen to reach the baseline.
 _NEGLIGIBLE = 1e-6  # The share of a peak's height at which its tail is left out of the sum.
