@@ -141,7 +141,7 @@ def _is_white(y: Floats, variance: Floats, free: Flags) -> bool:
 
     if len(y) < _BINS_PER_WIDTH * _FEWEST_FREE:
         return False
-    clear = np.convolve(summed(1.0 - free).ravel(), np.ones(5), "valid") == 0
+    clear = np.convolve(summed(free.astype(float)), np.ones(5))[4:-4] == 5 * _BINS_PER_WIDTH
     ratios = (np.diff(summed(y), 4) ** 2 / summed(variance)[2:-2])[clear] / 70
     return len(ratios) >= _FEWEST_FREE and 0.4 < middle(ratios) / CHI2_MEDIAN < _WHITE_LIMIT
 

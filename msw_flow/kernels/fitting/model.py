@@ -37,9 +37,20 @@ class Model:
     @classmethod
     def of(cls, peaks: Floats) -> "Model":
         count = len(peaks)
-        flags = {name: np.zeros(count, bool) for name in ("added", "split", "unsettled", "tried")}
-        sums = {name: np.zeros(count) for name in ("bins", "chi2", "noise_chi2", "unexplained", "power")}
-        return cls(peaks.copy(), np.arange(count), errors=np.zeros((count, AREA + 1)), **flags, **sums)
+        return cls(
+            peaks=peaks.copy(),
+            row=np.arange(count),
+            added=np.zeros(count, bool),
+            split=np.zeros(count, bool),
+            unsettled=np.zeros(count, bool),
+            tried=np.zeros(count, bool),
+            errors=np.zeros((count, AREA + 1)),
+            bins=np.zeros(count),
+            chi2=np.zeros(count),
+            noise_chi2=np.zeros(count),
+            unexplained=np.zeros(count),
+            power=np.zeros(count),
+        )
 
     def take(self, which: Ints | Flags) -> "Model":
         return Model(**{name: values[which] for name, values in vars(self).items()})
