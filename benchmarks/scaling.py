@@ -22,8 +22,10 @@ import msw_flow
 from msw_flow.readers.catalog import discover, scan
 from msw_flow.workflow.folder import Workspace
 from msw_flow.workflow.loading import load_workflow
-from msw_flow.workflow.passes import Passes, Progress
+from msw_flow.workflow.passes import Passes
 from msw_flow.workflow.plan import make_plan
+from msw_flow.workflow.preparation import Batch
+from msw_flow.workflow.progress import Progress
 
 POINTS = 20_000
 
@@ -115,7 +117,9 @@ def graph(folder, count=1_000_000):
     catalog = scan(discover(workflow.inputs))[np.arange(count) % 100]
     start, plan = time.perf_counter(), make_plan(workflow)
     bounds = plan.chunk_bounds(catalog.lengths, workflow.execution.chunk_memory)
-    passes = Passes(plan, Workspace(folder), catalog, bounds, Progress())
+    passes = Passes(
+        Batch(catalog, {}, plan, {}), Workspace(folder, tuple(plan.passes)), bounds, 128, Progress()
+    )
     tasks = passes.tasks(0, range(len(bounds) - 1))
     print(f"{len(tasks):,} tasks of a workflow: {time.perf_counter() - start:.1f} s")
 

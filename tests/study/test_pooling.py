@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import msw_flow
 from msw_flow.kernels.study.regrid import cell_means
-from msw_flow.kernels.study.windows import window_means
+from msw_flow.kernels.study.windows import Windows
 from msw_flow.simulation.studies import simulate_study
 
 
@@ -34,9 +34,7 @@ def test_window_means_are_those_of_the_line_through_the_points(seed):
     mz = np.sort(rng.uniform(0, 10, 40))
     y = rng.normal(size=40)
     edges = np.sort(np.append(rng.uniform(-2, 12, 25), mz[[0, 7, -1]]))
-    found = np.empty(len(edges) - 1)
-    window_means(mz, y, edges, found)
-    assert_allclose(found, cell_means(edges, mz, y, None), atol=1e-9)
+    assert_allclose(Windows(edges[None]).means(mz, y)[0], cell_means(edges, mz, y, None), atol=1e-9)
 
 
 def test_means_of_spectra_with_axes_and_ranges_of_their_own():

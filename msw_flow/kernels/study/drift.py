@@ -27,6 +27,8 @@ def own_pairs(spectrum: Ints, mz: Floats, fwhm: Floats) -> Ints:
     for lag in range(1, LEADING):
         distance = 2 * (mz[lag:] - mz[:-lag]) / (fwhm[lag:] + fwhm[:-lag])
         distance = distance[spectrum[lag:] == spectrum[:-lag]]
+        if not (distance <= LADDER[-1]).any():
+            break
         counts += np.bincount(np.searchsorted(LADDER, distance), minlength=len(counts))
     return np.cumsum(counts[:-1])
 

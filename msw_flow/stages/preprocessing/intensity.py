@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from pydantic import model_validator
 
-from msw_flow.engine.rows import Floats, Spectrum, SpectrumError, transformed
+from msw_flow.engine.rows import Floats, Spectrum, SpectrumError, each, transformed
 from msw_flow.engine.stage import stage
 from msw_flow.parameters import Options, param
 
@@ -20,7 +20,7 @@ _TRANSFORMS: dict[str, Callable[[Floats], Floats]] = {
 _MEASURES: dict[str, Callable[[Spectrum], Any]] = {
     "tic": lambda one: one.y.sum(),
     "area": lambda one: np.trapezoid(one.y, one.mz),
-    "rms": lambda one: np.sqrt(np.mean(one.y**2)),
+    "rms": lambda one: np.sqrt(np.einsum("i,i", one.y, one.y) / len(one.y)),
     "median": lambda one: np.median(one.y),
     "max": lambda one: one.y.max(),
 }
@@ -186,15 +186,14 @@ def normalize(spectra: xr.DataArray, options: NormalizeOptions) -> xr.DataArray:
     >>> spectra.msw.normalize(method="max").max("mz").values
     array([1., 1.])
     """
-
-    def scaled(one: Spectrum) -> Floats:
-        size = _MEASURES[options.method](one)
-        if size > 0:
-            return one.y / size * options.target
-        if one.y.any():
+    # Runs repeat this in every pass over the spectra, so it writes each value only once.
+    values = spectra.values
+    scaled = np.empty(spectra.shape)
+    for one in each(spectra):
+        size = _MEASURES[options.method](one) if len(one.y) else 0
+        if size <= 0 and one.y.any():
             raise SpectrumError(
                 one.row, f"cannot be normalised: its {options.method} is {size:g}. Use the method 'rms'."
             )
-        return one.y
-
-    return transformed(spectra, scaled)
+        np.divide(values[one.row], size / options.target if size > 0 else 1, scaled[one.row], dtype=float)
+    return spectra.copy(deep=False, data=scaled)

@@ -4,13 +4,13 @@ from bisect import bisect
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from itertools import starmap
+from math import lgamma
 from operator import attrgetter
 
 import numpy as np
 import pandas as pd
-from scipy.special import pdtrc
 
-from msw_flow.kernels.jit import Flags
+from msw_flow.kernels.jit import Flags, Floats, Ints
 from msw_flow.stages.inputs import numbers
 from msw_flow.stages.study.clustering import Histogram
 from msw_flow.stages.study.tally import parted
@@ -29,6 +29,14 @@ _BROADEST = 2.0  # A broad feature claims the weak peaks on its top, up to so ma
 _LIKELY_WIDTHS = (0.4, 3.0)  # Of the typical. A narrower pooled peak is a spike, and a wider one background.
 
 
+def _chance_of_at_least(counts: Ints, rate: Floats) -> Floats:
+    """A close upper bound of Poisson's tail. SciPy has the exact one, but takes longer to import."""
+    counts = np.maximum(counts, 0)
+    log_factorials = np.array([lgamma(count + 1) for count in counts.tolist()])
+    exactly = np.exp(counts * np.log(rate) - rate - log_factorials)
+    return np.where(counts > rate, exactly * (counts + 1) / np.maximum(counts + 1 - rate, 1), 1.0)
+
+
 def credible(clusters: pd.DataFrame, histogram: Histogram, budget: float) -> pd.DataFrame:
     """The clusters that noise is unlikely to make, for their strength or for recurring, marked if `firm`.
 
@@ -44,7 +52,7 @@ def credible(clusters: pd.DataFrame, histogram: Histogram, budget: float) -> pd.
     mz = clusters["mz"].to_numpy()
     window = 2 * histogram.reach(mz) / histogram.width(mz)
     rate = strays * window / max(histogram.in_widths.max(initial=0), window.max(initial=1))
-    by_chance = strays * pdtrc(np.maximum(clusters["spectra"] - 2, 0), rate)
+    by_chance = strays * _chance_of_at_least(clusters["spectra"].to_numpy() - 1, rate)
     recurs = (clusters["spectra"] > 1) & (by_chance <= budget / 2)
     firm = (clusters["best_snr"] >= _FIRM * threshold) | (recurs & (clusters["frequency"] >= 0.5))
     return clusters.assign(firm=firm)[strong | recurs]

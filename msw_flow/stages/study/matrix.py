@@ -12,7 +12,7 @@ from msw_flow.engine.rows import Floats
 from msw_flow.engine.stage import stage
 from msw_flow.errors import ConfigError, MswFlowWarning, suggest
 from msw_flow.kernels.jit import Flags
-from msw_flow.kernels.study.windows import detection_limits, fit_heights
+from msw_flow.kernels.study.faint import Gauge
 from msw_flow.parameters import Options, param
 from msw_flow.stages.inputs import matrix_of, numbers, positions, profiles, rows_by_spectrum, strengths
 from msw_flow.stages.study.grouping import feature_rows
@@ -53,8 +53,9 @@ def _measured(
 
     Both are NaN beyond a spectrum's ends, and in a flat spectrum, where nothing was measured.
     """
-    centres = np.array(numbers(features, "mz"))
+    centres = numbers(features, "mz")
     widths = _widths(features)
+    gauge = Gauge(centres, widths)
     shapes = np.array([positions(peaks), numbers(peaks, "height"), numbers(peaks, "fwhm")])
     shaped = np.isfinite(shapes).all(axis=0) & (shapes[2] > 0)
     own_rows = list(rows_by_spectrum(peaks, len(spectra)))
@@ -67,12 +68,8 @@ def _measured(
         rows = own_rows[row][shaped[own_rows[row]]]
         own = np.ascontiguousarray(shapes[:, rows[np.argsort(shapes[0, rows])]])
         others = own[:, :0].copy() if value == "intensity" else own
-        fit_heights(mz, y, centres, widths, wanted[row], others, heights[row])
-        detection_limits(mz, y, centres, widths, own, limits[row])
-        if len(
-            rows
-        ):  # Where an instrument has cut off the noise, the faintest peak shows what it lets through.
-            limits[row, limits[row] == 0] = own[1].min()
+        heights[row] = gauge.heights(mz, y, others, wanted[row])
+        limits[row] = gauge.limits(mz, y, own)
         if value == "intensity":
             levels[row] = np.interp(centres, mz, y)
         outside[row] = (centres < mz[0]) | (centres > mz[-1])
@@ -103,7 +100,16 @@ def _peak_values(spectra: xr.DataArray, peaks: pd.DataFrame, name: str) -> Float
     )
 
 
-@stage(MatrixOptions, takes={"spectra": "spectra", "peaks": "peaks", "features": "features"}, gives="matrix")
+def _needs_spectra(options: MatrixOptions) -> bool:
+    return options.value == "intensity" or options.fill == "spectra"
+
+
+@stage(
+    MatrixOptions,
+    takes={"spectra": "spectra", "peaks": "peaks", "features": "features"},
+    gives="matrix",
+    reads_data=_needs_spectra,
+)
 def feature_matrix(
     spectra: xr.DataArray, peaks: pd.DataFrame, features: pd.DataFrame, options: MatrixOptions
 ) -> xr.DataArray:

@@ -10,7 +10,7 @@ import xarray as xr
 
 from msw_flow.engine.stage import Reduction, State, stage
 from msw_flow.kernels.jit import Flags, Floats
-from msw_flow.kernels.study.windows import add_to_sums, window_means
+from msw_flow.kernels.study.windows import Windows, add_to_sums
 from msw_flow.parameters import Options
 from msw_flow.stages.inputs import KEPT_APART, profiles
 from msw_flow.stages.study.common_axis import axis_edges
@@ -95,9 +95,9 @@ def sum_pools(spectra: xr.DataArray, axis: pd.DataFrame, members: list[dict[Pool
     for own, at in zip(members, own_rows, strict=True):
         state["pool_counts"][at] += 1
         state["pool_sizes"][at] = list(own.values())
-    values = np.empty(len(edges) - 1)
-    for row, mz, y in profiles(spectra) if len(values) else ():
-        window_means(mz, y, edges, values)
+    cells = Windows(edges[None])
+    for row, mz, y in profiles(spectra) if len(edges) > 1 else ():
+        (values,) = cells.means(mz, y)
         add_to_sums(values, max(values.max(), -values.min()), own_rows[row], state["pool_sums"])
     return state
 
