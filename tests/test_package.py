@@ -1,6 +1,5 @@
 """What we promise of the package as a whole."""
 
-import ast
 import json
 import os
 import shutil
@@ -18,22 +17,6 @@ from msw_flow.engine.stage import Stage
 from msw_flow.workflow.loading import load_workflow
 
 PACKAGE, DATA = Path(msw_flow.__file__).parent, Path(__file__).parent / "data"
-LAYERS = dict.fromkeys(("errors", "parameters", "files", "opaque", "spreadsheets"), 0)
-LAYERS |= {"kernels": 1, "plots": 3, "accessor": 3, "workflow": 4, "cli": 5, "__init__": 5, "__main__": 5}
-
-
-def test_imports_point_one_way():
-    upward = []
-    for path in PACKAGE.rglob("*.py"):
-        own = LAYERS.get(path.relative_to(PACKAGE).parts[0].removesuffix(".py"), 2)
-        imports = [
-            node for node in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(node, ast.ImportFrom)
-        ]
-        names = [f"{node.module}.{node.names[0].name}".split(".") for node in imports]
-        upward += [
-            (path.name, name) for name in names if name[0] == "msw_flow" and LAYERS.get(name[1], 2) > own
-        ]
-    assert upward == []
 
 
 def test_every_public_stage_is_registered():

@@ -91,7 +91,9 @@ def _stamp_and_scan(
 ) -> tuple[Catalog, dict[str, Stamp]]:
     """The stamps come first, so that a file which changes while it is listed is noticed too."""
     stamps = {path: stamp for path in paths if (stamp := take_stamp(path))}
-    return scan(sources, options), stamps
+    catalog = scan(sources, options)
+    found = set(paths_of(catalog.sources)) - set(paths_of(sources))  # Such as the .ibd that an imzML names.
+    return catalog, stamps | {path: stamp for path in found if (stamp := take_stamp(path))}
 
 
 def list_spectra(
@@ -105,7 +107,9 @@ def list_spectra(
     tasks = []
     taken: set[str] = set()  # An archive is in many pieces, and is stamped with the first.
     for piece in pieces:
-        paths = [path for path in paths_of(piece) if path not in taken]
+        paths = [
+            path for path in paths_of(source for source in piece if not source.skipped) if path not in taken
+        ]
         taken.update(paths)
         tasks.append(partial(_stamp_and_scan, piece, paths, workflow.read))
     scanned: dict[int, Catalog] = {}

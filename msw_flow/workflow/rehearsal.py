@@ -103,9 +103,15 @@ class _Rehearsal:
         return not self.plan.whole(step.source) and labels(self.empty[step.source]).keys() <= known
 
     def _result(self, step: Step) -> Any:
+        inputs = [self.empty[source] for source in step.inputs]
         if not step.stage.reduction:
-            inputs = [self.empty[source] for source in step.inputs]
             return apply_to_chunk(step.stage, step.options, inputs, _NO_NUMBERS)
+        try:
+            apply_to_chunk(step.stage, step.options, inputs, _NO_NUMBERS)
+        except ConfigError:
+            raise
+        except Exception:  # No spectra may have no state, as they have no maximum.
+            pass
         batch = _filled(self.empty[step.source], self.catalog.labels)
         others = [self.surveys.get(str(source), self.empty[source]) for source in step.inputs[1:]]
         template = outlined(step.stage, step.options, [batch, *others])

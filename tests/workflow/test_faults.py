@@ -132,7 +132,9 @@ def test_python_uses_the_active_client(plate, tmp_path):
         log = client.run_on_scheduler(
             lambda dask_scheduler: [entry[0] for entry in dask_scheduler.transition_log]
         )
-    assert len({key for key in log if key[0].startswith("detect_peaks-")}) >= run.info["counts"]["chunks"] == 4
+    assert (
+        len({key for key in log if key[0].startswith("detect_peaks-")}) >= run.info["counts"]["chunks"] == 4
+    )
 
 
 def test_an_unreachable_scheduler(cli, plate):
@@ -166,7 +168,7 @@ def test_a_failed_write_resumes(lab, undisturbed):
     assert status == 3
     assert "Writing failed" in printed and "--resume" in printed
     assert not (lab.out / "run.json").exists()
-    os.truncate(next(lab.out.glob(".unfinished/*/parts/detect_peaks/*.csv")), 100)  # As a power cut can.
+    os.truncate(next(lab.out.glob(".unfinished/*/[0-9]/*.csv")), 100)  # As a power cut can.
     assert lab.run("--resume")[0] == 0
     assert lab.results() == undisturbed
 
@@ -174,15 +176,17 @@ def test_a_failed_write_resumes(lab, undisturbed):
 @pytest.mark.parametrize("moves", [0, 1, 3, 5])
 def test_a_run_stopped_in_its_final_move_resumes_only_as_itself(cli, plate, monkeypatch, moves):
     shutil.copytree(plate, "in")
-    call, rename, done = ("detect", "in", "--method", "cwt", "-o", "out"), Path.rename, []
+    call, rename, done = ("detect", "in", "--method", "cwt", "-o", "out"), Path.replace, []
 
     def failing(source, target):
-        if len(done) == moves:
-            raise OSError(28, "No space left on device")
-        done.append(rename(source, target))
+        if "new" in (source.parent.name, target.name):
+            if len(done) == moves:
+                raise OSError(28, "No space left on device")
+            done.append(source)
+        rename(source, target)
 
     with monkeypatch.context() as patch:
-        patch.setattr(Path, "rename", failing)
+        patch.setattr(Path, "replace", failing)
         assert cli(*call)[0] == 3
     assert not Path("out/run.json").exists()
     assert "unfinished" in cli(*call)[1]
@@ -222,7 +226,7 @@ def test_inputs_that_vanish_stop_the_run_and_lost_chunks_are_made_again(cli, pla
         status, printed = cli(*call, "--overwrite")
     assert status == 3 and "is gone" in printed
     Path("away").rename("in")
-    next(Path("out").glob(".unfinished/*/results/spectra.zarr/intensity/*.0")).unlink()
+    next(Path("out").glob(".unfinished/*/out/spectra.zarr/intensity/*.0")).unlink()
     assert cli(*call, "--overwrite", "--resume")[0] == 0
     assert msw_flow.open_run("out")["spectra"].equals(expected)
     assert not Path("out/report.html").exists()
