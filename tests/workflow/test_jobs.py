@@ -1,6 +1,5 @@
 """A newcomer's commands: shipped workflows by name, the flags of `detect`, and what `validate` refuses."""
 
-import os
 import shutil
 import threading
 import warnings
@@ -18,6 +17,10 @@ from msw_flow.workflow.relaying import with_warnings
 from msw_flow.workflow.shipped import shipped_files
 
 CWT = ("--method", "cwt")
+
+
+def names_in(folder):
+    return {path.name for path in Path(folder).iterdir()}
 
 
 def test_workflows_are_listed_and_printed_to_edit(cli):
@@ -98,7 +101,7 @@ def test_a_run_names_the_files_and_sheet_rows_that_it_passes_over(cli, plate):
     Path("sheet.csv").write_text("file,group\ns00.csv,a\nlost.csv,b\n")
     printed = cli("detect", "in", *CWT, "--sample-sheet", "sheet.csv", "-o", "out")[1]
     assert "lost.csv" in printed
-    assert {Path(source).name for source in pd.read_csv("out/spectra.csv")["source"]} == set(os.listdir("in"))
+    assert {Path(source).name for source in pd.read_csv("out/spectra.csv")["source"]} == names_in("in")
 
 
 def test_info_sums_up_unless_details_are_asked_for(cli, plate):
@@ -112,7 +115,7 @@ def test_images_and_cells_are_written(tmp_path):
     outputs = {"save": ["matrix", "feature_images"], "formats": ["tiff", "png", "cells"]}
     inputs = {"simulate": {"image": [3, 2], "length": 1500, "peaks": 4}}
     run = msw_flow.run_workflow({"inputs": inputs, "stages": stages, "outputs": outputs}, tmp_path)
-    assert sorted([*run.info["files"], "run.json"]) == sorted(os.listdir(tmp_path))
+    assert {*run.info["files"], "run.json"} == names_in(tmp_path)
     count = run["matrix"].sizes["feature"]
     assert len(list(tmp_path.glob("feature_images_png/*.png"))) == count > 0
     assert (tmp_path / "feature_images.tiff").read_bytes()[:2] in (b"II", b"MM")
@@ -142,7 +145,7 @@ def test_validate_refuses_what_run_does(cli, plate, monkeypatch, rest, message):
     status, printed = cli("validate", "job.yaml")
     assert status == 2 and message in printed
     assert cli("run", "job.yaml", "-o", "out") == (status, printed)
-    assert os.listdir() == ["job.yaml"]
+    assert names_in(".") == {"job.yaml"}
 
 
 def test_validate_looks_at_the_output_folder(cli):

@@ -156,7 +156,7 @@ def test_states_of_one_size_do_not_pile_up():
 
 @pytest.fixture
 def applied(monkeypatch):
-    """How many spectra each stage was given, and under "most", the most at a time. Reading counts as "load"."""
+    """How many spectra each stage was given, the "most" at a time, and how many were read ("load")."""
     counts, apply, load = Counter(), Stage.apply, Catalog.load
 
     def counted(self, inputs, options):
