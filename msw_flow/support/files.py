@@ -49,7 +49,7 @@ def remove(path: Path) -> None:
 def is_held(path: Path) -> bool:
     """Whether another program has the file open in a way that stops us replacing it, as Excel does."""
     try:
-        _patiently(lambda: path.replace(path))
+        _patiently(lambda: path.rename(path))  # Changes nothing, but needs the same access.
     except PermissionError:
         return True
     return False

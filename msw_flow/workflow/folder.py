@@ -133,6 +133,7 @@ class RunFolder:
         """Refuse to replace a file that the run reads, under whatever name."""
         doomed = self._doomed(names)
         read = {Path(path).resolve() for path in set(inputs) if path} if doomed else set()
+        read |= {folder for path in read for folder in path.parents}  # Some results are folders.
         for path in doomed:
             if path.resolve() in read:
                 raise ConfigError(f"{path}: It is an input, and would be replaced. Choose another folder.")
@@ -193,7 +194,8 @@ class RunFolder:
             remove(stray)
         rename(space.results, self._ready)
         self._move_into_place()
-        self.discard()
+        with suppress(PermissionError):  # The run is complete, and the next one clears what is left.
+            self.discard()
 
     def _move_into_place(self) -> None:
         """The record goes first and comes last, so the folder is never taken for finished in between."""

@@ -120,6 +120,13 @@ def test_an_input_is_never_overwritten(cli, plate, tmp_path):
     assert (tmp_path / "spectra.csv").read_bytes() == (plate / "s00.csv").read_bytes()
 
 
+def test_an_input_inside_a_folder_of_results_is_never_removed(cli, plate, tmp_path):
+    (tmp_path / "out/peaks_txt").mkdir(parents=True)
+    mine = shutil.copy(plate / "s00.csv", "out/peaks_txt")
+    assert "It is an input" in cli("detect", mine, "-o", "out", "--format", "txt", "--overwrite")[1]
+    assert (tmp_path / mine).exists()
+
+
 def test_saved_arrays_equal_those_of_the_library(plate, tmp_path):
     stages = [{"cwt": {"scales": [2, 8, 24]}}, "local_maxima", "ridges", "peaks"]
     outputs = {"save": ["cwt", "local_maxima", "ridges"], "formats": ["zarr"]}
