@@ -9,9 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from msw_flow.kernels.auto.summary import Summary
-from msw_flow.kernels.fitting.bins import Bins, baseline_freedom, baseline_under, make_bins, middle
+from msw_flow.kernels.fitting.baseline import baseline_freedom, baseline_under
+from msw_flow.kernels.fitting.bins import Bins, make_bins
 from msw_flow.kernels.fitting.clusters import lay_out, ranges
 from msw_flow.kernels.fitting.fit import first_guess
+from msw_flow.kernels.fitting.floor import middle
 from msw_flow.kernels.fitting.priors import priors
 from msw_flow.kernels.fitting.shapes import CENTRE, HEIGHT, WIDTH, Shape
 from msw_flow.kernels.fitting.solver import BEND
@@ -19,6 +21,7 @@ from msw_flow.kernels.jit import Flags, Floats, Ints
 
 _ROUNDS = 3
 _FIRST_MISFIT = 0.03
+_LOOSER = 5.0  # With the peaks known, the baseline can be left freer than it was in the fit.
 _TOP_SNR = 10.0  # Where the peaks stand this high, what is left of them shows their misfit.
 _STRONGEST = 40  # The peaks whose groups show the shape.
 _OUTLYING = 3.0  # Bins this many deviations off count half. They may hold a peak that the table lacks.
@@ -68,7 +71,7 @@ class _Remainder(NamedTuple):
 
 def _remainder(bins: Bins, shape: Shape, peaks: Floats, windows: _Windows, variance: Floats) -> _Remainder:
     summary = bins.summary
-    baseline, error = (np.interp(bins.x, summary.mz, one) for one in baseline_under(summary, shape, peaks))
+    baseline, error = (np.interp(bins.x, summary.mz, one) for one in baseline_under(bins, shape, peaks))
     signal = bins.render(shape, peaks)[windows.bin]
     ends = np.append(windows.starts[1:], len(signal)) - 1
     valleys = np.maximum(signal[windows.starts], signal[ends])[windows.group]
@@ -118,6 +121,7 @@ def recover(mz: Floats, y: Floats, summary: Summary, peaks: Floats, unfitted: Fl
 
     everywhere = _windows(bins, shape, peaks, np.ones(len(peaks), bool))
     remainder = _remainder(bins, shape, peaks, everywhere, noise + (misfit * envelope) ** 2)
+    remainder = remainder._replace(baseline_error=_LOOSER * remainder.baseline_error)
     covered, place, times = np.unique(everywhere.bin, return_inverse=True, return_counts=True)
     correction = np.bincount(place, _corrections(everywhere, remainder)) / times
     return Recovered(

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msw_flow.kernels.fitting.bins import Bins, middle
+from msw_flow.kernels.fitting.bins import Bins
+from msw_flow.kernels.fitting.floor import middle
 from msw_flow.kernels.fitting.shapes import CENTRE, GRID, WIDTH, Shape, render
 from msw_flow.kernels.jit import Flags, Floats, Ints
 
@@ -18,6 +19,7 @@ _NARROW_SHARE = 0.35
 _WIDE = 1.15  # Over the narrow ones. A neighbour a quarter as high adds about a fifth.
 _LEAST_SNR = 8.0
 _ISOLATED = 1.8
+_IN_THE_OPEN = 3.0  # If enough peaks have this much room, they alone are taken.
 _SLIGHT = 0.05  # A neighbour lower than this share of a peak does not disturb it.
 _WINDOW = 4.5
 _BREADTH_ERROR = 4.0  # Over the S/N. A weak peak can be narrow by chance.
@@ -72,8 +74,8 @@ def choose_examples(bins: Bins, peaks: Floats, breadth: Floats) -> Examples | No
     # A peak on the tail of a far taller one is no good example, and how long tails are is not known yet.
     tails = render(centre, np.zeros(len(peaks)), _LONGEST_TAILS, peaks, noise) - height
     snr = height / (noise + NEIGHBOUR_DOUBT * np.maximum(tails, 0))
-    usable = (np.minimum(left, right) >= _ISOLATED) & (snr >= _LEAST_SNR) & (breadth > 0)
-    pool = (usable & _is_whole(bins, peaks)).nonzero()[0]
+    room = np.minimum(left, right) * ((snr >= _LEAST_SNR) & (breadth > 0) & _is_whole(bins, peaks))
+    pool = (room >= (_IN_THE_OPEN if (room >= _IN_THE_OPEN).sum() >= 2 * _FEWEST else _ISOLATED)).nonzero()[0]
     if len(pool) < _FEWEST:
         return None
     pool = pool[(-snr[pool]).argsort(kind="stable")[:_POOL]]

@@ -27,6 +27,10 @@ _BOUND_LEVEL = 0.01  # The share of its height at which a fitted peak's bounds l
 _NARROWEST = 0.35  # As a share of the trend. The bins are too coarse for narrower peaks.
 _MOST_UNEXPLAINED = 0.25  # A fit fails if it leaves this share of the squared signal,
 _MOST_CHI2 = 4.0  # and that is this many times what noise would leave.
+# A spectrum with more misfit or more coloured noise than this is not quite what the fit assumes.
+_EXACT_MISFIT = 0.003
+_EXACT_COLOUR = 1.5
+_AGREEING = 5.0  # In standard errors.
 _PRIOR_BINS = 8.0  # A peak's own misfit widens its errors, tempered by this many well-fitting bins.
 
 
@@ -89,6 +93,23 @@ def _fitted_measures(model: Model, learned: Learned) -> Measures:
     )
 
 
+def _steadied(fitted: Measures, measured: Measures, split: Flags) -> Measures:
+    """With the measured centroids that the fit cannot show to be wrong.
+
+    Where flanks differ from peak to peak, or chemical background lies on them, a peak's top tells
+    its place more steadily than a fit of the whole: replicates of real spectra agree better.
+    """
+    agrees = ~split & (np.abs(fitted.centroid - measured.centroid) < _AGREEING * fitted.centroid_error)
+    shift = np.where(agrees, measured.centroid - fitted.centroid, 0)
+    has_error = agrees & (measured.centroid_error > 0)
+    return fitted._replace(
+        centroid=np.where(agrees, measured.centroid, fitted.centroid),
+        mz_left=fitted.mz_left + shift,
+        mz_right=fitted.mz_right + shift,
+        centroid_error=np.where(has_error, measured.centroid_error, fitted.centroid_error),
+    )
+
+
 def _sound(model: Model, bins: Bins, measures: Floats) -> Flags:
     centre, width, _ = model.peaks.T
     usual = np.interp(centre, bins.summary.mz, bins.summary.fwhm)
@@ -122,6 +143,7 @@ def _unfitted(given: Measures) -> Fit:
 def _assemble(given: Measures, model: Model, sound: Flags, fitted: Floats, learned: Learned) -> Fit:
     """The given peaks with the values of their `sound` fits, and then the added ones."""
     count = len(given.centroid)
+    were_twins = _twins(given.centroid, given.fwhm)[model.row] & ~model.added
     while True:  # A peak that keeps its measured place may stand on a fitted one, which then yields too.
         held = np.zeros(count, bool)
         held[model.row[sound & ~model.added]] = True
@@ -132,7 +154,7 @@ def _assemble(given: Measures, model: Model, sound: Flags, fitted: Floats, learn
         values = np.array(given)[:, row]
         values[:, place[sound]] = fitted[:, sound]
         measures = Measures(*values)
-        clash = sound & _twins(measures.centroid, measures.fwhm)[place]
+        clash = sound & ~were_twins & _twins(measures.centroid, measures.fwhm)[place]
         if not clash.any():
             break
         sound = sound & ~clash
@@ -166,7 +188,10 @@ def fit_spectrum(mz: Floats, y: Floats, given: Measures, add_hidden: bool) -> Fi
     if learned is None:
         return _unfitted(given)
     model = fit_all(bins, learned, guess, add_hidden)
-    fitted = np.array(_fitted_measures(model, learned))
-    sound = _sound(model, bins, fitted)
     model.row = order[model.row]
+    measures = _fitted_measures(model, learned)
+    if learned.noise.misfit > _EXACT_MISFIT or bins.colour > _EXACT_COLOUR:
+        measures = _steadied(measures, Measures(*np.array(given)[:, model.row]), model.split)
+    fitted = np.array(measures)
+    sound = _sound(model, bins, fitted)
     return _assemble(given, model, sound, fitted, learned)

@@ -10,31 +10,40 @@ from typing import NamedTuple
 
 import numpy as np
 
+from msw_flow.kernels.fitting.bins import Bins, Noise
 from msw_flow.kernels.fitting.clusters import ranges
 from msw_flow.kernels.fitting.shapes import CENTRE, HEIGHT, WIDTH, Shape
 from msw_flow.kernels.fitting.solver import Data, Groups, Members, Solution, solve
 from msw_flow.kernels.jit import Flags, Floats, Ints
 
 # Tuned on simulated pairs, and on the replicates of real spectra. Distances are in widths.
-_LEAST_BUMP = 3.0  # The z-score of three bins of the residual.
+_LEAST_BUMP = 2.5  # The z-score of three bins of the residual.
 _THREE_BINS = np.full(3, 3**-0.5)
 _FIRST_SHARE = 0.1  # An added peak starts at least this high, beside its host,
 _FREE_ANCHOR = 0.5  # and this is how well its place is known then.
 _HELD_STEPS = 4  # With free widths from the start, it may widen and take the place of its host.
 _MOST_ADDED = 2  # To one host at once: it may have a neighbour on each side.
 
-_LEAST_GAIN = 25.0  # In chi-squared. Chance gives this to fewer than one in 10,000 peaks.
+_LEAST_GAIN = 16.0  # In chi-squared. Chance gives this to about one in 1,000 peaks.
 _MISFIT_FACTOR = 2.0  # Misfit is smooth and now and then large, unlike noise, so it takes more to outdo.
 _CLOSE = 1.1  # A flaw of the shape mimics peaks that are nearer than this.
 _CLOSE_FACTOR = 20.0  # They must gain this much more in a spectrum whose bumps are never explained.
+_OWN_COUNTS = 0.3  # The share of a bump's own counting noise that its test has to allow for.
+# A detector near saturation flattens the tallest peaks, and a flat top looks like two even or very
+# close ones.
+_NEAR_CEILING = 0.5
+_EVEN = 0.45
+_MERGED = 0.62
+_EXACT_MISFIT = 0.001  # A true pair is told from it if single peaks fit this well,
+_EXACT_WIDTH = 0.03  # and its two widths are as equal as this and their scatter allow.
 _NEAREST = 0.5  # Closer peaks cannot be told from one of another shape.
 _FARTHEST = 2.5
 _LEAST_SHARE = 0.02  # Of the height of the host,
-_LEAST_MISFITS = 8.0  # and as a multiple of the misfit of single peaks.
+_LEAST_MISFITS = 12.0  # and as a multiple of the misfit of single peaks.
 _MOST_LEFT = 4.0  # The chi-squared that is left, in standard deviations above its mean,
 _MOST_LEFT_SHARE = 0.003  # and as a share of what was gained.
 _ODD_WIDTH = 4.0  # In units of the scatter of widths.
-_WIDTH_LEEWAY = (0.2, 0.3)  # The least and the most that this allows, as the logarithm of a ratio.
+_WIDTH_LEEWAY = (0.2, 0.45)  # The least and the most that this allows, as the logarithm of a ratio.
 
 
 class Found(NamedTuple):
@@ -58,6 +67,7 @@ class _Verdict(NamedTuple):
     plausible: Flags  # Whether they look like peaks.
     complete: Flags  # Whether they leave only noise.
     close: Flags
+    like_flat_top: Flags
 
 
 def _bumps(data: Data, trial: _Trial, suspect: Flags) -> tuple[Ints, Floats, Floats]:
@@ -123,9 +133,13 @@ def _judge(trial: _Trial, group: Ints, gain: Floats, misfit: float) -> _Verdict:
     )
     chi2 = np.add.reduceat(solution.chi2 * involved, heads)
     bins = np.add.reduceat(solution.bins * involved, heads)
+    even = np.add.reduceat(1 * (involved & (height > _EVEN * tallest)), heads) > 1
+    unequal = np.abs(np.log(width / width[is_host][group])) > _EXACT_WIDTH + 2 * members.width_scatter
+    inexact = np.logical_or.reduceat(involved & unequal, heads) | (misfit > _EXACT_MISFIT)
     return _Verdict(
         plausible=np.logical_and.reduceat(plausible | ~involved, heads),
         complete=chi2 <= bins + _MOST_LEFT * np.sqrt(2 * bins) + _MOST_LEFT_SHARE * gain,
+        like_flat_top=(even | np.logical_or.reduceat(involved & (nearest < _MERGED), heads)) & inexact,
         close=np.logical_or.reduceat((nearest < _CLOSE) & (trial.origin < 0), heads),
     )
 
@@ -133,26 +147,39 @@ def _judge(trial: _Trial, group: Ints, gain: Floats, misfit: float) -> _Verdict:
 class Search:
     """The search of one spectrum. It counts how often a peak explains a bump, which tells on the shape."""
 
-    def __init__(self, shape: Shape, misfit: float) -> None:
+    def __init__(self, bins: Bins, shape: Shape, noise: Noise, allowance: Floats) -> None:
+        """`allowance` is the variance that misfit adds to each bin."""
+        self.bins = bins
         self.shape = shape
-        self.misfit = misfit
+        self.noise = noise
+        self.allowance = allowance
+        self.ceiling = bins.y.max()
         self.bumps = 0
         self.explained = 0
 
-    def run(
-        self, data: Data, groups: Groups, solution: Solution, allowed: Flags, doubt: Floats
-    ) -> tuple[Found | None, Ints]:
-        """Try one `allowed` member of each group as a host. Also returns the members that were tried.
+    def _bins_at(self, mz: Floats) -> Ints:
+        return np.minimum(self.bins.x.searchsorted(mz), len(self.bins.x) - 1)
 
-        `doubt` is the share of the variance at each member's apex that is misfit and not noise.
-        """
-        least_gain = _LEAST_GAIN * (1 + _MISFIT_FACTOR * doubt)
-        sizes = groups.starts[1:] - groups.starts[:-1]
+    def _skewness(self, data: Data, mz: Floats, height: Floats) -> Floats:
+        """By what factor chi-squared overrates bumps that consist of a few ions."""
+        at = self._bins_at(mz)
+        return 1 + _OWN_COUNTS * self.noise.gain * height / self.bins.samples[at] * data.root[at] ** 2
+
+    def run(
+        self, data: Data, groups: Groups, solution: Solution, allowed: Flags
+    ) -> tuple[Found | None, Ints]:
+        """Try one `allowed` member of each group as a host. Also returns the members that were tried."""
+        apex = self._bins_at(solution.peaks[:, CENTRE])
+        least_gain = _LEAST_GAIN * (1 + _MISFIT_FACTOR * self.allowance[apex] * data.root[apex] ** 2)
+        may_be_flattened = self.bins.y[apex] > _NEAR_CEILING * self.ceiling
+        # How far chi-squared exceeds its mean, given three parameters to a peak.
+        sizes = np.diff(groups.starts)
         of_group = solution.cost - (groups.end - groups.first) + 3 * sizes
         excess = np.maximum(of_group.repeat(sizes), solution.chi2 - solution.bins + 3)
-        suspect = allowed & (excess > least_gain / 2)
-        trial = _Trial(groups, solution, np.arange(len(allowed)), np.empty(0, np.int64))
-        tried = trial.host
+        suspect = allowed & ~self.bins.clipped[apex] & (excess > least_gain / 2)
+
+        tried = np.empty(0, np.int64)
+        trial = _Trial(groups, solution, np.arange(len(allowed)), tried)
         found = []
         for done in range(_MOST_ADDED):
             if not suspect.any():
@@ -160,27 +187,28 @@ class Search:
             hosts, mz, height = _bumps(data, trial, suspect)
             if not len(hosts):
                 break
-            larger, origin, chosen = _enlarged(trial, hosts, mz, height)
-            cost = trial.solution.cost[chosen]
-            trial = _Trial(
-                larger,
-                solve(data, self.shape, larger, _HELD_STEPS),
-                origin,
-                trial.host[chosen] if done else hosts,
-            )
-            group = np.arange(len(hosts)).repeat(larger.starts[1:] - larger.starts[:-1])
-            verdict = _judge(trial, group, cost - trial.solution.cost, self.misfit)
-            gain = (cost - trial.solution.cost) / least_gain[trial.host]
-            explained = (gain >= 1) & verdict.plausible & verdict.complete
             if not done:
                 tried = hosts
                 self.bumps += int((excess[hosts] > least_gain[hosts]).sum())
+            larger, origin, chosen = _enlarged(trial, hosts, mz, height)
+            cost = trial.solution.cost[chosen]
+            solved = solve(data, self.shape, larger, _HELD_STEPS)
+            trial = _Trial(larger, solved, origin, trial.host[chosen] if done else hosts)
+            gain = cost - solved.cost
+            group = np.arange(len(hosts)).repeat(np.diff(larger.starts))
+            verdict = _judge(trial, group, gain, self.noise.misfit)
+
+            merit = gain / (least_gain[trial.host] * self._skewness(data, mz, height))
+            explained = (merit >= 1) & verdict.plausible & verdict.complete
             self.explained += int(explained.sum())
             unexplained = max(self.bumps - self.explained, 0) / (self.bumps + 1)
-            taken = (explained & (gain >= 1 + _CLOSE_FACTOR * unexplained**2 * verdict.close))[group]
+            beyond_doubt = merit >= 1 + _CLOSE_FACTOR * unexplained**2
+            flat_top = may_be_flattened[trial.host] & verdict.close & verdict.like_flat_top
+            taken = (explained & (beyond_doubt | ~verdict.close) & ~flat_top)[group]
             host = trial.host[group]
             if taken.any():
-                found.append(Found(origin[taken], host[taken], trial.solution.peaks[taken]))
-            promising = (gain >= 1 + _CLOSE_FACTOR * unexplained**2) & ~verdict.complete
-            suspect = promising[group] & ((origin == host) | (origin < 0))
+                found.append(Found(origin[taken], host[taken], solved.peaks[taken]))
+            suspect = (beyond_doubt & ~verdict.complete & ~flat_top)[group] & (
+                (origin == host) | (origin < 0)
+            )
         return Found(*map(np.concatenate, zip(*found, strict=True))) if found else None, tried

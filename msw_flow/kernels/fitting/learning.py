@@ -9,8 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msw_flow.kernels.fitting.bins import Bins, Noise, envelope_at, middle, tail_level
+from msw_flow.kernels.fitting.baseline import tail_level
+from msw_flow.kernels.fitting.bins import Bins, Noise, envelope_at
 from msw_flow.kernels.fitting.examples import NEIGHBOUR_DOUBT, choose_examples
+from msw_flow.kernels.fitting.floor import middle
 from msw_flow.kernels.fitting.noise import Misfits, estimate_gain, estimate_misfit
 from msw_flow.kernels.fitting.priors import Estimate, priors
 from msw_flow.kernels.fitting.shapes import AREA_WEIGHTS, CENTRE, HEIGHT, WIDTH, Shape, entries
@@ -119,7 +121,7 @@ def learn_shape(bins: Bins, peaks: Floats, breadth: Floats) -> Learned | None:
     examples = peaks[rows]
     others = np.delete(peaks, rows, axis=0)
     ground = np.interp(examples[:, CENTRE], bins.summary.mz, bins.summary.baseline)
-    ground_noise = bins.noise_at(examples[:, CENTRE])
+    ground_error = np.interp(examples[:, CENTRE], bins.summary.mz, bins.baseline_error)
     most_climbed = ground - min(bins.summary.baseline.min(), 0)
     x, count, floor, roughness = (
         values[index] for values in (bins.x, bins.samples, bins.floor, bins.roughness)
@@ -143,7 +145,7 @@ def learn_shape(bins: Bins, peaks: Floats, breadth: Floats) -> Learned | None:
         root = used / deviation
         # `auto`'s baseline may have climbed the tails.
         climbed = np.minimum(height[:, 0] * tail_level(shape) + neighbours.mean(1), most_climbed)
-        linear = _linearise(shape, u, height, root, np.hypot(ground_noise, 2 * climbed))
+        linear = _linearise(shape, u, height, root, np.hypot(ground_error, 2 * climbed))
 
         residual = (rise - signal) * root
         estimate, free_estimate, response = _improve(linear, weights, residual, teaching)

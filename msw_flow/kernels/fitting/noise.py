@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msw_flow.kernels.fitting.bins import CHI2_MEDIAN, middle
+from msw_flow.kernels.fitting.floor import CHI2_MEDIAN, middle
 from msw_flow.kernels.jit import Flags, Floats
 
 _OUTLYING = 10.0  # A squared residual counts as at most this many variances.

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msw_flow.kernels.fitting.bins import Bins, Noise, baseline_freedom, baseline_under
+from msw_flow.kernels.fitting.baseline import baseline_freedom, baseline_under
+from msw_flow.kernels.fitting.bins import Bins, Noise
 from msw_flow.kernels.fitting.clusters import Layout, lay_out
 from msw_flow.kernels.fitting.hidden import Search
 from msw_flow.kernels.fitting.learning import Learned
@@ -54,7 +55,7 @@ class _Fitter:
         self.shape = learned.shape
         self.noise = learned.noise
         self.trend = loose_trend(bins.summary)
-        baseline, self.baseline_error = baseline_under(bins.summary, self.shape, peaks)
+        baseline, self.baseline_error = baseline_under(bins, self.shape, peaks)
         self.rise = bins.y - np.interp(bins.x, bins.summary.mz, baseline)
         self.allowance = bins.envelope(peaks, self.noise.misfit) ** 2
         # Under a peak that is still missing from the model, the data show the counting noise.
@@ -147,11 +148,7 @@ class _Fitter:
             sums[own] = np.bincount(owner, terms, len(layout.kept))[layout.kept]
         if search is None:
             return model
-        apex = np.minimum(bins.x.searchsorted(solution.peaks[:, CENTRE]), len(bins.x) - 1)
-        allowed = layout.kept & ~model.tried[layout.members] & ~bins.clipped[apex]
-        found, tried = search.run(
-            data, groups, solution, allowed, self.allowance[apex] * data.root[apex] ** 2
-        )
+        found, tried = search.run(data, groups, solution, layout.kept & ~model.tried[layout.members])
         model.tried[layout.members[tried]] = True
         return model if found is None else model.with_found(layout, found)
 
@@ -163,7 +160,7 @@ def fit_all(bins: Bins, learned: Learned, peaks: Floats, add_hidden: bool) -> Mo
     fitter.survey(model, learned.counts)
     model = model.ascending()
     model.unsettled[:] = True
-    search = Search(learned.shape, fitter.noise.misfit) if add_hidden else None
+    search = Search(bins, learned.shape, fitter.noise, fitter.allowance) if add_hidden else None
     for done in range(1, _SWEEPS + 1):
         model = fitter.refine(model, search if done < _SWEEPS else None).ascending().pruned(peaks)
         if not model.unsettled.any():
