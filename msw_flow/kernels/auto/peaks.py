@@ -41,7 +41,7 @@ class Peaks(NamedTuple):
 
     def only_accepted(self) -> "Peaks":
         accepted = self.accepted
-        return self if accepted.all() else Peaks(*(column[accepted] for column in self))
+        return self if accepted.all() else Peaks._make(column[accepted] for column in self)
 
 
 def twins(centroid: Floats, fwhm: Floats, score: Floats) -> Flags:

@@ -34,6 +34,8 @@ def judged_peaks(mz: Floats, y: Floats, model: Model, rejected: bool) -> Peaks:
     rows = np.flatnonzero(strong & apart)
     apart[rows] = find_hosts(y, index[rows], table["width"][rows]) == np.arange(len(rows))
     rows = np.flatnonzero(strong & apart)
+    apart[rows] = ~_on_taken_plateau(y, index[rows], table["score"][rows])
+    rows = np.flatnonzero(strong & apart)
     own = np.ones(len(table), bool)
     own[rows] = ~_echoes(mz, model, table[rows], index[rows])
 
@@ -72,6 +74,15 @@ def judged_peaks(mz: Floats, y: Floats, model: Model, rejected: bool) -> Peaks:
         **measured,
     )
     return peaks if rejected else peaks.only_accepted()
+
+
+def _on_taken_plateau(y: Floats, index: Ints, score: Floats) -> Flags:
+    """The weaker of each two rows on one saturated top, whose corners look like peaks to a hat."""
+    weaker = np.zeros(len(index), bool)
+    for k in np.flatnonzero(y[index[1:]] == y[index[:-1]]):
+        if (y[index[k] : index[k + 1]] == y[index[k]]).all():
+            weaker[k + (score[k + 1] <= score[k])] = True
+    return weaker
 
 
 def _echoes(mz: Floats, model: Model, table: Candidates, index: Ints) -> Flags:
