@@ -1,6 +1,8 @@
 """The one place that sets numba's compilation options."""
 
+import warnings
 from collections.abc import Callable
+from importlib import import_module
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -8,7 +10,7 @@ from numba import njit
 from numba.core import event
 from numpy.typing import NDArray
 
-from msw_flow.kernels.disk_cache import keep_on_disk
+from msw_flow.errors import MswFlowWarning
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -26,13 +28,39 @@ _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 F = TypeVar("F", bound=Callable[..., Any])
 
 
+def _working_disk_cache() -> Any:
+    """The module `disk_cache`, or None if this numba has changed what it leans on."""
+
+    def probe() -> None:
+        """Never compiled."""
+
+    try:
+        module = import_module("msw_flow.kernels.disk_cache")
+        dispatcher = _compile(probe)
+        module.keep_on_disk(dispatcher)
+        if module.is_cached(dispatcher):
+            module.check_internals(dispatcher)
+    except Exception as error:
+        message = (
+            f"This numba's cache is not the one msw-flow knows ({error!r}), so kernels are compiled in "
+            "every run. Upgrade msw-flow, or install an earlier numba."
+        )
+        warnings.warn(message, MswFlowWarning, stacklevel=2)
+        return None
+    return module
+
+
+disk_cache = _working_disk_cache()
+
+
 def kernel(function: F) -> F:
     """Compile on first use, without the GIL, and cache on disk where that is possible.
 
     Kernels are serial: numba's own threads are not safe to start from Dask's.
     """
     compiled = _compile(nogil=True, **_OPTIONS)(function)
-    keep_on_disk(compiled)
+    if disk_cache:
+        disk_cache.keep_on_disk(compiled)
     return cast(F, compiled)
 
 

@@ -6,7 +6,6 @@ from scipy.ndimage import convolve1d
 
 from msw_flow.kernels.auto.baseline import subtract_baseline
 from msw_flow.kernels.auto.filters import median, mexican_hat
-from msw_flow.kernels.auto.landmarks import hat_row
 from msw_flow.kernels.auto.trace import follow
 from msw_flow.kernels.jit import kernel
 
@@ -27,8 +26,7 @@ def test_filters_equal_scipy(length, sigma):
     y = np.random.default_rng(0).normal(size=length)
     expected = convolve1d(y, taps(sigma), mode="reflect")
     assert taps(sigma).sum() == pytest.approx(0, abs=1e-12)
-    assert np.allclose(hat_row(y, sigma), expected)
-    for step in (2, 7):
+    for step in (1, 2, 7):
         places = np.arange(1, length, step)
         values, power = follow(y, places, 1, np.full(len(places), sigma), True)
         assert np.allclose(values, expected[places])

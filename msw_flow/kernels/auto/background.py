@@ -15,7 +15,7 @@ from msw_flow.kernels.auto.noise import (
     threshold,
 )
 from msw_flow.kernels.auto.prepare import Signal
-from msw_flow.kernels.auto.trace import CELL, Row, Trace
+from msw_flow.kernels.auto.trace import CELL, Row, Trace, points_above
 from msw_flow.kernels.jit import Flags, Floats, inner, kernel
 
 _FOURTH_DIFFERENCE = 70  # Derived: the variance that it gives white noise.
@@ -28,7 +28,8 @@ _ROUNDS = 4
 # falls short of `_OPEN`. In an open spectrum they would only eat into the chemical background.
 _EXTRA_ROUNDS = 20
 _OPEN = 0.6
-_SETTLED = 0.02  # Rounds end early when the number of free cells changes by less than this share.
+_SETTLED = 0.02  # Rounds end early when the number of free cells changes by less than this share,
+_WIDE_OPEN = 0.9  # or while this share is free. Tuned on maldi_glycans.
 _FEWEST_CELLS = 3  # Nothing can be learned from fewer free cells than these
 _CELLS_PER_FREE = 25  # and one more for each so many.
 _PACKED_COLOUR = 2.0  # What is then assumed.
@@ -95,7 +96,8 @@ def learn(signal: Signal, trace: Trace, occupied: Flags, known: int) -> Backgrou
             noise = np.maximum(noise, _stray_ions(signal, trace, rise))
         if done == _ROUNDS:
             rounds += int(_EXTRA_ROUNDS * (_OPEN - free_now / cells))
-        if done >= rounds or (done > 1 and abs(free_now - free_before) < _SETTLED * free_now):
+        settled = abs(free_now - free_before) < _SETTLED * free_now or free_now > _WIDE_OPEN * cells
+        if done >= rounds or (done > 1 and settled):
             break
         free_before = free_now
     hat_noise = deviation(trace.hat.power, roughness, colour, signal.ion)
@@ -131,15 +133,14 @@ def set_peaks_aside(
 
     A rise must also fall that far nearby. Otherwise a baseline once too low would sink for ever.
     """
-    for j in range(len(sharp)):
-        if sharp[j] > (limit + _SHARP_MARGIN) * sharp_noise[j // CELL]:
-            _set_aside(clear, j - CELL + 1, j + CELL - 1)
+    for j in points_above(sharp, sharp_noise, limit + _SHARP_MARGIN):
+        _set_aside(clear, j - CELL + 1, j + CELL - 1)
     count = 0
     end = len(rise) - 1
-    for j in range(1, end):
-        unit = noise[j // CELL]
-        if rise[j] < limit * unit or rise[j] <= rise[j - 1] or rise[j] < rise[j + 1]:
+    for j in points_above(rise, noise, limit):
+        if not (0 < j < end and rise[j - 1] < rise[j] >= rise[j + 1]):
             continue
+        unit = noise[j // CELL]
         foot = _FOOT * unit
         first = last = j
         left = right = rise[j]

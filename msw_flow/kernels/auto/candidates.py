@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from msw_flow.kernels.auto.background import Background
-from msw_flow.kernels.auto.trace import CELL, Trace
+from msw_flow.kernels.auto.trace import CELL, Trace, points_above
 from msw_flow.kernels.jit import Flags, Floats, Ints, inline, inner, integer, kernel
 
 CANDIDATE = np.dtype(
@@ -68,7 +68,7 @@ class Evidence(NamedTuple):
 
 @inline
 def _is_top(row: Floats, j: int) -> bool:
-    return row[j - 1] < row[j] >= row[j + 1]
+    return 0 < j < len(row) - 1 and row[j - 1] < row[j] >= row[j + 1]
 
 
 @inner
@@ -154,10 +154,10 @@ def summits(evidence: Evidence) -> Candidates:
     grid, rise, noises = trace.grid, background.rise, background.noise
     found = np.empty(len(grid) // 2, CANDIDATE)
     count = 0
-    for j in range(1, len(grid) - 1):
-        noise = noises[j // CELL]
-        if rise[j] < max(lowest_score * noise / _RISE_BETWEEN, background.grain) or not _is_top(rise, j):
+    for j in points_above(rise, noises, lowest_score / _RISE_BETWEEN):
+        if rise[j] < background.grain or not _is_top(rise, j):
             continue
+        noise = noises[j // CELL]
         place, top = _vertex(grid, rise, j)
         score = top / (noise * (1 + factor[j]) / 2)
         if score < lowest_score:
@@ -249,7 +249,7 @@ def shoulders(evidence: Evidence, sharp: bool) -> Candidates:
     found = np.empty(len(grid) // 2, CANDIDATE)
     count = 0
     end = len(grid) - 1
-    for j in range(1, end):
+    for j in points_above(hat, spreads, (1.0 if sharp else _CURVED) * lowest_score):
         noise, spread = noises[j // CELL], spreads[j // CELL]
         # Most points fail this: the two scores, generously rounded up, add up to too little.
         if _HAT_BETWEEN * hat[j] * noise < (_JOINT * lowest_score * noise - rise[j]) * spread:

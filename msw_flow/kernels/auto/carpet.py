@@ -21,9 +21,9 @@ _DETECTOR = 1.8  # In samples. Detectors weaken finer noise, about in proportion
 _REACH = 100  # Free cells on either side that decide it.
 _EXCESS = 2.8  # A carpet shows this many times the fine noise. Noise correlated over a third of a width: 2.5.
 _ALLOWANCE = 1.42  # The noise under a carpet, over the fine noise.
-# Noise that grows this many times when the fine scale doubles has been smoothed, and says nothing of
-# coarser scales. Raw noise grows by at most 2.8 in those sets, and smoothed noise by 4 or more.
-_SMOOTHED = 3.4
+# Smoothed noise says nothing of coarser scales. It is known by growing with a higher power of the scale:
+# 2 or more in those sets, where raw noise has at most 1.5.
+_SMOOTHED = 1.75
 _FEWEST_LANDMARKS = 12  # Only a sample with many clear peaks has a carpet of faint ones.
 
 
@@ -39,11 +39,14 @@ def noise_under_carpet(signal: Signal, trace: Trace, background: Background, lan
         return nearby_mean(values * values / (power * background.roughness), background.free, _REACH, False)
 
     seen = colour(trace.hat.values[: cells * CELL : CELL], trace.hat.power[:cells])
+    if seen.max() <= _EXCESS**2:
+        return None
     measured = np.maximum(colour(*follow(signal.y, places, 1, sigma, True)), 1.0)
     fine = measured * np.maximum(_DETECTOR / sigma, 1.0) ** 2
     carpet = seen > _EXCESS**2 * fine
-    if carpet.any():
-        carpet &= measured < _SMOOTHED**2 * colour(*follow(signal.y, places, 1, sigma / 2, True))
+    carpet &= measured < (sigma / FINEST) ** (2 * _SMOOTHED)
+    if carpet.any():  # Rounding after smoothing makes the very finest scale look raw.
+        carpet &= measured < 2 ** (2 * _SMOOTHED) * colour(*follow(signal.y, places, 1, sigma / 2, True))
     if not carpet.any():
         return None
     noise = _ALLOWANCE * np.sqrt(fine * background.roughness * trace.hat.power[:cells])

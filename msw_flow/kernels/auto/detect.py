@@ -6,7 +6,10 @@ from msw_flow.kernels.auto.model import Model, learn_model
 from msw_flow.kernels.auto.peaks import Peaks
 from msw_flow.kernels.auto.thresholded import Islands, island_peaks, learn_islands
 from msw_flow.kernels.auto.trace import CELL
+from msw_flow.kernels.auto.usual_kernels import USUAL_KERNELS
 from msw_flow.kernels.auto.verdicts import judged_peaks
+from msw_flow.kernels.compile_ahead import compile_ahead
+from msw_flow.kernels.heap import keep_work_arrays
 from msw_flow.kernels.jit import Floats
 
 _SHORTEST = 4 * CELL  # Derived: a baseline needs a few cells.
@@ -17,7 +20,11 @@ def fit(mz: Floats, y: Floats, false_peaks: float, fwhm: Floats | None = None) -
     """Learn a spectrum, unless it is constant or too short. `fwhm` is known for each sample, in m/z."""
     if len(y) < _SHORTEST or not _TINY < y.max() - y.min() < np.inf:
         return None
-    return learn_islands(mz, y, false_peaks, fwhm) or learn_model(mz, y, false_peaks, fwhm)
+    keep_work_arrays()
+    if islands := learn_islands(mz, y, false_peaks, fwhm):
+        return islands
+    compile_ahead(USUAL_KERNELS)
+    return learn_model(mz, y, false_peaks, fwhm)
 
 
 def find_peaks(mz: Floats, y: Floats, model: Model | Islands, rejected: bool) -> Peaks:

@@ -8,7 +8,8 @@ from msw_flow.kernels.simd import LANES, load, splat, store
 FWHM_PER_SIGMA = float(np.sqrt(8 * np.log(2)))
 _SUPPORT = 4.0  # Half the length of a filter, in standard deviations. Derived: it leaves out 0.006%.
 # Filtering all samples is faster than picking one in this many. Tuned for speed; results are the same.
-_DENSE = 3
+_DENSE = 4
+_BATCH = 4 * LANES  # Outputs that are summed side by side, so that no sum waits for itself.
 
 
 @inner
@@ -59,25 +60,29 @@ def _mirrored(y: Floats, first: int, weights: Floats) -> float:
 
 @inner
 def _convolve_span(y: Floats, weights: Floats, first: int, count: int) -> Floats:
-    """The outputs at `count` samples from `first` on, two vectors of them at a time."""
-    out = np.empty(count)
+    """The outputs at `count` samples from `first` on, four vectors of them at a time."""
+    out = np.empty(count + _BATCH)
     reach = len(weights) // 2
     i = 0
     while i < count:
         start = first + i - reach
-        if start < 0 or start + len(weights) + 2 * LANES > len(y) or i + 2 * LANES > count:
+        if start < 0 or start + len(weights) + _BATCH > len(y):
             out[i] = _mirrored(y, start, weights)
             i += 1
             continue
-        lower = upper = splat(0.0)
+        a = b = c = d = splat(0.0)
         for k in range(len(weights)):
             weight = splat(weights[k])
-            lower = lower + weight * load(y, start + k)
-            upper = upper + weight * load(y, start + k + LANES)
-        store(out, i, lower)
-        store(out, i + LANES, upper)
-        i += 2 * LANES
-    return out
+            a = a + weight * load(y, start + k)
+            b = b + weight * load(y, start + k + LANES)
+            c = c + weight * load(y, start + k + 2 * LANES)
+            d = d + weight * load(y, start + k + 3 * LANES)
+        store(out, i, a)
+        store(out, i + LANES, b)
+        store(out, i + 2 * LANES, c)
+        store(out, i + 3 * LANES, d)
+        i += _BATCH
+    return out[:count]
 
 
 @inline

@@ -17,18 +17,21 @@ _NOISY = 1 / 16  # Noise turns from rising to falling, or back, at this share of
 def mark_flat_runs(y: Floats, live: Flags) -> bool:
     """Take long runs of one value from `live`, and say whether there are any."""
     found = False
-    start = 0
-    for i in range(1, len(y) + 1):
-        if i < len(y) and y[i] == y[i - 1]:
+    end = 0
+    for probe in range(0, len(y) - _DEAD // 2, _DEAD // 2):  # Any such run holds two probes in a row.
+        if probe < end or y[probe] != y[probe + _DEAD // 2]:
             continue
-        if i - start >= _DEAD:
-            # A saturated peak is flat too, but flanks lead up to it.
-            saturated = start > 0 and i < len(y) and y[start] == 1 and min(y[start - 1], y[i]) > _FLANK
-            if not saturated:
-                found = True
-                for j in range(start, i):
-                    live[j] = False
-        start = i
+        start = end = probe
+        while start > 0 and y[start - 1] == y[probe]:
+            start -= 1
+        while end < len(y) and y[end] == y[probe]:
+            end += 1
+        # A saturated peak is flat too, but flanks lead up to it.
+        saturated = start > 0 and end < len(y) and y[start] == 1 and min(y[start - 1], y[end]) > _FLANK
+        if end - start >= _DEAD and not saturated:
+            found = True
+            for i in range(start, end):
+                live[i] = False
     return found
 
 

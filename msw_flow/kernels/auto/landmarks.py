@@ -29,6 +29,7 @@ _BLOCK = 384  # Coefficients to one estimate of a row's noise.
 _STRIDE = 3  # One in this many is used, as neighbours are alike.
 _FEWEST_VALUES = 8
 _OUTLIER = 3.5  # Coefficients of more standard deviations are no noise.
+_ENOUGH_FOR_MEDIAN = 48
 _FEWEST_VALLEYS = 13
 _VALLEY_NOISE = 2.0  # The noise is at most this many times the scatter of the valleys.
 _CLAIM = 0.7  # A narrow landmark this high, relative to a wide one around it, takes its place.
@@ -71,30 +72,33 @@ def _hump_rules(length: int) -> _HumpRules:
 
 def landmarks(signal: Signal) -> Landmarks:
     """The maxima over position and scale, finest scale first. Those below `CLEAR` may be noise."""
-    rules = _hump_rules(len(signal.y))
-    found = np.empty(len(signal.y) // 2, LANDMARK)
-    claimed = np.zeros(len(signal.y) // _CLAIM_STEP + 1)
-    count = 0
-    noise_before = np.inf
-    y = signal.y
-    octave = _Octave(1, 1, y, hat_row(y, 1.0), hat_row(y, 2.0), y)
-    while octave.scale * FWHM_PER_SIGMA / 2 <= rules.widest and len(octave.row) >= _FEWEST_VALUES:
-        spread, noise_before = row_noise(octave, signal.live, noise_before)
-        count = search(signal, octave, spread, rules, claimed, found, count)
-        smooth = halved(octave.smooth)
-        octave = _Octave(
-            2 * octave.scale, octave.scale, octave.row, octave.coarser, hat_row(smooth, 2.0), smooth
-        )
-    return found[:count].copy()
+    return through_octaves(signal, _hump_rules(len(signal.y)))
 
 
 @kernel
-def hat_row(y: Floats, sigma: float) -> Floats:
+def through_octaves(signal: Signal, rules: _HumpRules) -> Landmarks:
+    y = signal.y
+    found = np.empty(len(y) // 2, LANDMARK)
+    claimed = np.zeros(len(y) // _CLAIM_STEP + 1)
+    count = integer(0)
+    noise_before = np.inf
+    octave = _Octave(integer(1), integer(1), y, _hat_row(y, 1.0), _hat_row(y, 2.0), y)
+    while octave.scale * FWHM_PER_SIGMA / 2 <= rules.widest and len(octave.row) >= _FEWEST_VALUES:
+        spread, noise_before = _row_noise(octave, signal.live, noise_before)
+        count = _search(signal, octave, spread, rules, claimed, found, count)
+        smooth = _halved(octave.smooth)
+        coarser = _hat_row(smooth, 2.0)
+        octave = _Octave(2 * octave.scale, octave.scale, octave.row, octave.coarser, coarser, smooth)
+    return found[:count]
+
+
+@inner
+def _hat_row(y: Floats, sigma: float) -> Floats:
     return convolve(y, mexican_hat(sigma))
 
 
-@kernel
-def halved(y: Floats) -> Floats:
+@inner
+def _halved(y: Floats) -> Floats:
     """Every second sample, after smoothing away what those cannot hold."""
     smooth = convolve(y, gaussian(1.0))
     count = (len(y) + 1) // 2
@@ -104,8 +108,12 @@ def halved(y: Floats) -> Floats:
 
 
 @inner
-def _robust_deviation(sizes: Floats, count: int) -> float:
-    most = _OUTLIER * _MAD * median(sizes, count)
+def _robust_deviation(sizes: Floats, count: int, work: Floats) -> float:
+    """The root mean square of the first `count` sizes, without those far above their median."""
+    stride = 1 + count // _ENOUGH_FOR_MEDIAN
+    for k in range(count // stride):
+        work[k] = sizes[k * stride]
+    most = _OUTLIER * _MAD * median(work, count // stride)
     total = 0.0
     kept = 0
     for k in range(count):
@@ -129,8 +137,8 @@ def _valley_scatter(smooth: Floats) -> float:
     return total / (count - 1) if count >= _FEWEST_VALLEYS else np.inf
 
 
-@kernel
-def row_noise(octave: _Octave, live: Flags, before: float) -> tuple[Floats, float]:
+@inner
+def _row_noise(octave: _Octave, live: Flags, before: float) -> tuple[Floats, float]:
     """A cautious noise for each block of a row, and the largest that any block showed by itself.
 
     `before` is that of the row before.
@@ -139,12 +147,13 @@ def row_noise(octave: _Octave, live: Flags, before: float) -> tuple[Floats, floa
     blocks = max(len(row) // _BLOCK, 1)
     own = np.empty(blocks)
     sizes = np.empty(_BLOCK)
+    work = np.empty(_BLOCK)
     for b in range(blocks):
         count = 0
         for i in range(b * len(row) // blocks, (b + 1) * len(row) // blocks, _STRIDE):
             sizes[count] = abs(row[i])
             count += live[i * octave.step]
-        own[b] = _robust_deviation(sizes, count) if count >= _FEWEST_VALUES else before
+        own[b] = _robust_deviation(sizes, count, work) if count >= _FEWEST_VALUES else before
     most = before if len(row) < _SHORT_ROW else _GROWTH * before if len(row) < _MEDIUM_ROW else np.inf
     spread = np.empty(blocks)
     largest = 0.0
@@ -202,8 +211,17 @@ def _level_around(y: Floats, place: int, span: int) -> float:
     return median(probes, integer(_LEVEL_PROBES))
 
 
-@kernel
-def search(
+@inner
+def _any_above(values: Floats, least: float) -> bool:
+    """Without a branch, so that it is vectorised: most blocks have no maximum worth a look."""
+    count = 0
+    for i in range(len(values)):
+        count += values[i] > least
+    return count > 0
+
+
+@inner
+def _search(
     signal: Signal,
     octave: _Octave,
     spread: Floats,
@@ -220,7 +238,8 @@ def search(
     for b in range(len(spread)):
         least = max(_DOUBTFUL * spread[b], least_anywhere)
         low = max(b * len(row) // len(spread), _MARGIN)
-        for i in range(low, min((b + 1) * len(row) // len(spread), len(row) - _MARGIN)):
+        high = min((b + 1) * len(row) // len(spread), len(row) - _MARGIN)
+        for i in range(low, high if _any_above(row[low:high], least) else low):
             value = row[i]
             place = i * step
             if value <= least or value <= row[i - 1] or value < row[i + 1] or not signal.live[place]:

@@ -9,9 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from msw_flow.kernels.auto.filters import median
 from msw_flow.kernels.auto.tops import Tops, fit_tops
-from msw_flow.kernels.jit import Flags, Floats
+from msw_flow.kernels.jit import Floats, kernel
 from msw_flow.kernels.shape.feet import Shapes
+from msw_flow.kernels.shape.outline import axis_at
 
 _MAD = 1.4826  # Derived: a normal's standard deviation over its median size.
 # Derived: the second term of asymmetry over the first is 0 for an exponential tail, and twice this for a
@@ -26,12 +28,14 @@ _USUAL_SCATTER = 0.01  # and how much its peaks differ in it, if there are too f
 _FEWEST = 5
 _ODD = 2.5  # An asymmetry further from the pooled one, in standard deviations, is the peak's own.
 _MISPLACING = 0.4  # The share of the variance between peaks' asymmetries that misplaces their apexes.
-_LEFT_OVER = 0.11  # The share of the asymmetry's effect that the fit does not capture.
-_SKEW_ON_HEIGHT = 0.045  # The bias of a height, as a share of it, for a first term of 1.
+_WELL_SAMPLED = 6.0  # The biases below grow as a peak has fewer samples to its width than this.
+_LEFT_OVER = 0.1  # The share of the asymmetry's effect that the fit does not capture.
+_SKEW_ON_HEIGHT = 0.04  # The bias of a height, as a share of it, for a first term of 1.
 _NO_APEX = 0.25  # The error of a centroid without a clear apex, in widths.
 _AT_FLANKS = 0.8  # The noise that moves the apex is that at this share of the height.
-_HEIGHT_DOUBT = 1.06  # The noise on a peak is itself an estimate.
+_NOISE_DOUBT = 1.05  # The noise on a peak is itself an estimate.
 _OVERLAP = 0.35  # The share of the signal at a bound, times a width, that may be on the wrong side of it.
+_CUT_OFF = 0.001  # The share of an area that lies in far tails, or was taken for baseline.
 _ABOVE_NOISE = 2.0  # Signal at a bound counts from this many standard deviations on.
 _BASE_DOUBT = 1.33  # A foot is the lowest of several places, which adds to its error.
 
@@ -50,77 +54,144 @@ class Errors(NamedTuple):
     area_error: Floats
 
 
+class Start(NamedTuple):
+    """What the filters have shown of each peak."""
+
+    place: Floats  # The sample of their maximum.
+    trust: Floats  # How far the peak's own measures are believed rather than theirs, from 0 to 1.
+    width: Floats  # In samples, by both.
+    noise: Floats  # As `Noise.fast`, on its flanks.
+
+
+class Pooled(NamedTuple):
+    """One term of asymmetry, over the peaks of a spectrum."""
+
+    mean: float
+    variance: float  # Of that mean.
+    scatter: float  # The variance between the peaks, beyond their noise.
+
+
 def refine(
     mz: Floats, y: Floats, shapes: Shapes, place: Floats, usual_width: Floats, score: Floats, noise: Noise
 ) -> Errors:
     """Improve `centroid` and `height` of `shapes`. The filters found the peaks at the samples `place`."""
-    trust = score**2 / (score**2 + _STRONG**2)
-    width = trust * shapes["width"] + (1 - trust) * usual_width
-    flank_noise = noise.fast * np.sqrt(1 + _AT_FLANKS * noise.growth)
-    tops = fit_tops(y, shapes, trust * shapes["apex"] + (1 - trust) * place, width, flank_noise)
-    fitted = np.isfinite(tops["apex"])
-    shift, shift_variance, lift, skew = _asymmetry(tops, flank_noise, fitted)
-
-    # Without a clear apex, a flat top is best placed by its middle, and a shoulder by its curvature.
-    fallback = np.where(np.abs(shapes["apex"] - place) < _NO_APEX * width, shapes["apex"], place)
-    apex = np.where(fitted, tops["apex"] + shift, fallback)
-    # The filter's maximum uses all of a weak peak. The strong ones show how far it lies from the apex.
-    strong = fitted & (score > _STRONG)
-    offset = _middle(((apex - place) / width)[strong]) if np.count_nonzero(strong) >= _FEWEST else 0.0
-    apex = trust * apex + (1 - trust) * (place + offset * width)
-    apex = np.minimum(np.maximum(apex, shapes["first"]), shapes["last"])
-    noise_variance = tops["apex_variance"] * (flank_noise * (trust + _FILTER_GAIN * (1 - trust))) ** 2
-    apex_error = np.where(fitted, np.sqrt(noise_variance + shift_variance), _NO_APEX * width)
-    before = np.minimum(apex.astype(np.int64), len(mz) - 2)
-    shapes["centroid"] = mz[before] + (apex - before) * (mz[before + 1] - mz[before])
-    shapes["height"] = np.where(fitted, tops["height"] + lift, shapes["height"])
-
-    span = np.maximum(shapes["last"] - shapes["first"], 1)
-    step = (shapes["mz_right"] - shapes["mz_left"]) / span
-    base_variance = (_BASE_DOUBT * noise.slow) ** 2 / shapes["base_samples"]
-    top_variance = (_HEIGHT_DOUBT * noise.slow) ** 2 * (1 + noise.growth)
-    height_variance = np.where(fitted, tops["height_variance"], 1 / width) * top_variance + base_variance
-    height_variance += (_SKEW_ON_HEIGHT * skew * shapes["height"]) ** 2
-    area_variance = noise.slow**2 * span + (top_variance - noise.slow**2) * width + base_variance * span**2
-    for bound in (shapes["first"], shapes["last"]):
-        signal = y[bound] - shapes["base"] - shapes["slope"] * (bound - shapes["at"])
-        area_variance += (_OVERLAP * width) ** 2 * np.maximum(signal**2 - (_ABOVE_NOISE * noise.slow) ** 2, 0)
-    return Errors(apex_error * step, np.sqrt(height_variance), np.sqrt(area_variance) * step)
+    trust = 1 / (1 + (_STRONG / score) ** 2)
+    width = usual_width + trust * (shapes["width"] - usual_width)
+    start = Start(place, trust, width, _NOISE_DOUBT * noise.fast * np.sqrt(1 + _AT_FLANKS * noise.growth))
+    tops = fit_tops(y, shapes, place + trust * (shapes["apex"] - place), width, start.noise)
+    skew = Pooled(*pooled(tops, start.noise, 0, 0.0, _USUAL_SKEW**2))
+    usual_kink = _TWO_WIDTHS * skew.mean
+    kink = Pooled(*pooled(tops, start.noise, 1, usual_kink, usual_kink**2 + skew.variance))
+    offset = apply_asymmetry(tops, start, skew, kink)
+    return Errors(*finish(mz, y, shapes, tops, start, offset, noise))
 
 
-def _asymmetry(tops: Tops, noise: Floats, fitted: Flags) -> tuple[Floats, Floats, Floats, Floats]:
-    """How far asymmetry moves each apex, the variance of that, what it adds to the height, and its size."""
-    sizes, lean = tops["asymmetry"].T, tops["lean"].T
-    variances = tops["asymmetry_variance"].T * noise**2
-    variances[~(fitted & (variances > 0))] = np.inf
-    skew, skew_variance, scatter = _pooled(sizes[0], variances[0], 0.0, _USUAL_SKEW**2)
-    # Neighbours skew some peaks far more than the instrument does.
-    own = np.maximum((sizes[0] - skew) ** 2 - _ODD**2 * (variances[0] + scatter), 0)
-    skew_variances = skew_variance + _MISPLACING * (scatter + own)
-    usual_kink = _TWO_WIDTHS * skew
-    kink, kink_variance, _ = _pooled(sizes[1], variances[1], usual_kink, usual_kink**2 + skew_variance)
-    shift = lean[0] * skew + lean[1] * kink
-    variance = lean[0] ** 2 * skew_variances + lean[1] ** 2 * kink_variance + (_LEFT_OVER * shift) ** 2
-    lift = tops["lift"][:, 0] * skew + tops["lift"][:, 1] * kink
-    return shift, variance, lift, np.sqrt(skew**2 + skew_variances)
+@kernel
+def pooled(tops: Tops, noise: Floats, term: int, prior: float, doubt: float) -> tuple[float, float, float]:
+    """The fields of `Pooled` for one term, given a `prior` of variance `doubt`."""
+    values = np.empty(len(tops))
+    variances = np.empty(len(tops))
+    work = np.empty(len(tops))
+    count = 0
+    for k in range(len(tops)):
+        values[count] = tops[k]["asymmetry"][term]
+        variances[count] = work[count] = tops[k]["asymmetry_variance"][term] * noise[k] * noise[k]
+        count += 0 < variances[count] < np.inf
+    scatter = _USUAL_SCATTER * _USUAL_SCATTER
+    middle = np.nan
+    if count >= _FEWEST:  # The better known half of the peaks show the middle and the scatter.
+        usual = median(work, count)
+        best = 0
+        for k in range(count):
+            work[best] = values[k]
+            best += variances[k] <= usual
+        middle = median(work, best)
+        # Each one's squared miss, less what its noise would give in the median, errs as often up as down.
+        best = 0
+        for k in range(count):
+            miss = _MAD * (values[k] - middle)
+            work[best] = miss * miss - variances[k]
+            best += variances[k] <= usual
+        scatter = max(median(work, best), 0.0)
+    precision = 1 / doubt
+    total = prior / doubt
+    for k in range(count):
+        miss = (values[k] - middle) / _ODD if count >= _FEWEST else 0.0
+        weight = 1 / max(variances[k] + scatter, miss * miss)
+        precision += weight
+        total += weight * values[k]
+    return total / precision, 1 / precision, scatter
 
 
-def _pooled(values: Floats, variances: Floats, prior: float, doubt: float) -> tuple[float, float, float]:
-    """A robust mean, given a `prior` of variance `doubt`. Also its variance, and that between the peaks."""
-    order = variances.argsort(kind="stable")[: np.count_nonzero(variances < np.inf)]
-    values, variances = values[order], variances[order]
-    if len(order) < _FEWEST:
-        scatter = _USUAL_SCATTER**2
-        weights = 1 / (variances + scatter)
-    else:
-        best = max(len(order) // 3, _FEWEST)
-        misses = np.abs(values - _middle(values[:best]))
-        scatter = max((_MAD * _middle(misses[:best])) ** 2 - variances[best // 2], 0.0)
-        weights = 1 / np.maximum(variances + scatter, (misses / _ODD) ** 2)
-    precision = float(weights.sum()) + 1 / doubt
-    return (float(weights @ values) + prior / doubt) / precision, 1 / precision, scatter
+@kernel
+def apply_asymmetry(tops: Tops, start: Start, skew: Pooled, kink: Pooled) -> float:
+    """Correct `tops`, and fill in their biases. Returns how many widths an apex lies from the filter's."""
+    offsets = np.empty(len(tops))
+    strong = 0
+    for k in range(len(tops)):
+        top = tops[k]
+        if np.isnan(top["apex"]):
+            continue
+        # Neighbours skew some peaks far more than the instrument does.
+        miss = top["asymmetry"][0] - skew.mean
+        expected = top["asymmetry_variance"][0] * start.noise[k] * start.noise[k] + skew.scatter
+        doubt = skew.variance + _MISPLACING * (skew.scatter + max(miss * miss - _ODD * _ODD * expected, 0.0))
+        by_skew, by_kink = top["lean"][0], top["lean"][1]
+        shift = by_skew * skew.mean + by_kink * kink.mean
+        coarse = max(_WELL_SAMPLED / start.width[k], 1.0)
+        left_over = coarse * _LEFT_OVER * shift
+        top["apex"] += shift
+        top["height"] += top["lift"][0] * skew.mean + top["lift"][1] * kink.mean
+        top["apex_bias"] = np.sqrt(
+            by_skew * by_skew * doubt + by_kink * by_kink * kink.variance + left_over * left_over
+        )
+        top["height_bias"] = coarse * _SKEW_ON_HEIGHT * top["height"] * np.sqrt(skew.mean * skew.mean + doubt)
+        offsets[strong] = (top["apex"] - start.place[k]) / start.width[k]
+        strong += start.trust[k] > 0.5
+    return median(offsets, strong) if strong >= _FEWEST else 0.0
 
 
-def _middle(values: Floats) -> float:
-    """The upper median. For so few values, `np.median` takes ten times as long."""
-    return float(np.sort(values)[len(values) // 2])
+@kernel
+def finish(
+    mz: Floats, y: Floats, shapes: Shapes, tops: Tops, start: Start, offset: float, noise: Noise
+) -> tuple[Floats, Floats, Floats]:
+    """Write centroids and heights to `shapes`, and return the fields of `Errors`."""
+    centroid_error = np.empty(len(shapes))
+    height_error = np.empty(len(shapes))
+    area_error = np.empty(len(shapes))
+    for k in range(len(shapes)):
+        shape, top = shapes[k], tops[k]
+        place, trust, width = start.place[k], start.trust[k], start.width[k]
+        first, last = shape["first"], shape["last"]
+        span = max(last - first, 1)
+        step = (shape["mz_right"] - shape["mz_left"]) / span
+        baseline_variance = noise.slow[k] * noise.slow[k]
+        top_variance = _NOISE_DOUBT * _NOISE_DOUBT * baseline_variance * (1 + noise.growth[k])
+        base_variance = _BASE_DOUBT * _BASE_DOUBT * baseline_variance / shape["base_samples"]
+
+        if np.isnan(top["apex"]):  # A flat top is best placed by its middle, and a shoulder by its curvature.
+            apex = shape["apex"] if abs(shape["apex"] - place) < _NO_APEX * width else place
+            centroid_error[k] = _NO_APEX * width * step
+            height_variance = top_variance / width
+        else:
+            apex = top["apex"]
+            by_noise = np.sqrt(top["apex_variance"]) * start.noise[k] * (trust + _FILTER_GAIN * (1 - trust))
+            centroid_error[k] = np.sqrt(by_noise * by_noise + top["apex_bias"] * top["apex_bias"]) * step
+            shape["height"] = top["height"]
+            height_variance = top_variance * top["height_variance"] + top["height_bias"] * top["height_bias"]
+        # The filter's maximum uses all of a weak peak, and so scatters less than the fit to its top.
+        apex = trust * apex + (1 - trust) * (place + offset * width)
+        shape["centroid"] = axis_at(mz, min(max(apex, first * 1.0), last * 1.0))
+        height_error[k] = np.sqrt(height_variance + base_variance / _BASE_DOUBT)
+
+        area_variance = (
+            baseline_variance * (span - width) + top_variance * width + base_variance * span * span
+        )
+        cut_off = _CUT_OFF * shape["height"] * width
+        area_variance += cut_off * cut_off
+        for bound in range(first, last + 1, span):
+            signal = y[bound] - shape["base"] - shape["slope"] * (bound - shape["at"])
+            beyond_noise = max(signal * signal - _ABOVE_NOISE * _ABOVE_NOISE * baseline_variance, 0.0)
+            area_variance += _OVERLAP * _OVERLAP * width * width * beyond_noise
+        area_error[k] = np.sqrt(area_variance) * step
+    return centroid_error, height_error, area_error

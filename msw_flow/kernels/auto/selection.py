@@ -42,7 +42,7 @@ def select(model: Model, lowest_score: float) -> Candidates:
     rows = rows[np.lexsort((~is_peak[rows], index[rows]))]
     first_at_sample = np.ones(len(rows), bool)
     first_at_sample[1:] = index[rows[1:]] != index[rows[:-1]]
-    return table[rows[first_at_sample]]
+    return table.take(rows[first_at_sample])
 
 
 def _joined(parts: list[Candidates]) -> Candidates:
@@ -52,12 +52,14 @@ def _joined(parts: list[Candidates]) -> Candidates:
 
 def _with_odd_landmarks(table: Candidates, model: Model) -> Candidates:
     """Add the landmarks that filters of the trend's width have missed or merged."""
+    if not len(model.odd):
+        return table
     odd = model.odd[model.odd["score"] >= model.limit]
     points = points_at(model.trace.grid, odd["place"])
     for (place, width, score, height), point in zip(odd.tolist(), points.tolist(), strict=True):
         distance = np.abs(table["place"] - place)
-        near = table[distance < max(width / 2, _NEAR_SAMPLES)]
-        if ((near["apart"] > 0) & (near["score"] >= model.limit)).any():
+        near = np.flatnonzero(distance < max(width / 2, _NEAR_SAMPLES))
+        if any(table["apart"][k] and table["score"][k] >= model.limit for k in near):
             continue
         usual = model.trace.width[point // CELL]
         if width > usual:  # A coarse row is too short to show noise that changes quickly.

@@ -21,6 +21,9 @@ TOP = np.dtype(
         ("asymmetry_variance", float, (2,)),
         ("lean", float, (2,)),
         ("lift", float, (2,)),
+        # What may be left of their bias, once `precision` has corrected them for asymmetry.
+        ("apex_bias", float),
+        ("height_bias", float),
     ]
 )
 Tops = Annotated[NDArray[np.void], TOP]
@@ -36,6 +39,7 @@ _WINDOW = 0.55  # The fit reaches this many widths to either side,
 _LEAST_WINDOW = 2.5  # and this many samples.
 _WIDTH_DOUBT = 0.15  # The share by which the width that the fit starts from may be wrong.
 _FLATTEST = 0.3  # A top with less than this share of the expected curvature has no clear apex.
+_CENTRED = 0.08  # A fit whose apex lies more standard deviations from its start is repeated there.
 _FURTHEST = 0.8  # Nor has one whose apex lies more standard deviations from the start.
 
 
@@ -46,10 +50,10 @@ def _sweep(sums: Floats, k: int) -> None:
     For terms brought in, a column then holds its coefficients on them, and the diagonal their variances.
     For the others, the sums are those of what is left of them.
     """
-    pivot = sums[k, k]
+    inverse = 1 / sums[k, k]
     sums[k, k] = 1.0
     for j in range(_TERMS + 1):
-        sums[k, j] /= pivot
+        sums[k, j] *= inverse
     for i in range(_TERMS + 1):
         if i != k:
             factor = sums[i, k]
@@ -58,11 +62,31 @@ def _sweep(sums: Floats, k: int) -> None:
                 sums[i, j] -= factor * sums[k, j]
 
 
+@inner
+def _sum_products(y: Floats, base: float, slope: float, centre: float, sigma: float, sums: Floats) -> None:
+    """Fill `sums` for the terms, and last for `y` above its baseline."""
+    rows = np.empty((_TERMS + 1, len(y)))
+    for sample in range(len(y)):
+        u = (sample - centre) / sigma
+        gaussian = np.exp(-u * u / 2)
+        rows[0, sample] = gaussian
+        rows[1, sample] = gaussian * u
+        rows[2, sample] = gaussian * u * u
+        rows[3, sample] = gaussian * u * u * u
+        rows[4, sample] = gaussian * u * abs(u)
+        rows[_TERMS, sample] = y[sample] - base - slope * sample
+    for i in range(_TERMS + 1):
+        for j in range(i + 1):
+            total = 0.0
+            for sample in range(len(y)):
+                total += rows[i, sample] * rows[j, sample]
+            sums[i, j] = sums[j, i] = total
+
+
 @kernel
 def fit_tops(y: Floats, shapes: Shapes, start: Floats, width: Floats, noise: Floats) -> Tops:
     """Fit each peak above its baseline, from a `start` in samples and a `width`."""
     tops = np.zeros(len(shapes), TOP)
-    row = np.empty(_TERMS + 1)  # The terms at one sample, and last the data.
     sums = np.empty((_TERMS + 1, _TERMS + 1))
     for k in range(len(shapes)):
         shape, top = shapes[k], tops[k]
@@ -70,26 +94,15 @@ def fit_tops(y: Floats, shapes: Shapes, start: Floats, width: Floats, noise: Flo
         reach = max(_WINDOW * width[k], _LEAST_WINDOW)
         prior = noise[k] / (_WIDTH_DOUBT * max(shape["height"], noise[k]))
         centre = start[k]
-        for _ in range(2):  # The second fit is centred on the apex of the first.
+        for attempt in range(2):
             top["apex"] = np.nan
             first = max(int(centre - reach + 1), shape["first"])
             last = min(int(centre + reach), shape["last"])
             if last - first + 1 < _SYMMETRIC:
                 break
-            for i in range(_TERMS + 1):
-                for j in range(_TERMS + 1):
-                    sums[i, j] = prior * prior if i == j == 2 else 0.0
-            for sample in range(first, last + 1):
-                u = (sample - centre) / sigma
-                row[0] = np.exp(-u * u / 2)
-                row[1] = row[0] * u
-                row[2] = row[1] * u
-                row[3] = row[2] * u
-                row[4] = row[1] * abs(u)
-                row[5] = y[sample] - shape["base"] - shape["slope"] * (sample - shape["at"])
-                for i in range(_TERMS + 1):
-                    for j in range(_TERMS + 1):
-                        sums[i, j] += row[i] * row[j]
+            base = shape["base"] + shape["slope"] * (first - shape["at"])
+            _sum_products(y[first : last + 1], base, shape["slope"], centre - first, sigma, sums)
+            sums[2, 2] += prior * prior
             for term in range(_SYMMETRIC):
                 _sweep(sums, term)
             level, slope, widening = sums[0, _TERMS], sums[1, _TERMS], sums[2, _TERMS]
@@ -98,6 +111,8 @@ def fit_tops(y: Floats, shapes: Shapes, start: Floats, width: Floats, noise: Flo
             if not (level > 0 and curvature > _FLATTEST * level and abs(u) < _FURTHEST):
                 break
             centre += u * sigma
+            if attempt == 0 and abs(u) > _CENTRED:
+                continue
             top["apex"] = centre
             top["height"] = np.exp(-u * u / 2) * (level + slope * u + widening * u * u)
             top["apex_variance"] = sums[1, 1] * sigma * sigma / (curvature * curvature)
@@ -110,5 +125,7 @@ def fit_tops(y: Floats, shapes: Shapes, start: Floats, width: Floats, noise: Flo
                     top["asymmetry_variance"][which] = 1 / (sums[term, term] * level * level)
                     top["lean"][which] = -sums[1, term] * level / curvature * sigma
                     top["lift"][which] = -sums[0, term] * level
-                    _sweep(sums, term)
+                    if term + 1 < _TERMS:
+                        _sweep(sums, term)
+            break
     return tops

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msw_flow.kernels.auto.filters import FWHM_PER_SIGMA, convolve_at, gaussian, mexican_hat
-from msw_flow.kernels.jit import Floats, Ints, kernel
+from msw_flow.kernels.jit import Floats, Ints, inner, kernel
 
 CELL = 4  # Points to a cell. Derived: fewer would lose a maximum between neighbours one width apart.
 NARROWEST = 1.8  # A narrower peak is one sample. Tuned on edge cases.
@@ -82,3 +82,14 @@ def follow(y: Floats, places: Ints, per_cell: int, sigma: Floats, hat: bool) -> 
         convolve_at(y, weights, places[low:high], values[low:high])
         first = end
     return values, power
+
+
+@inner
+def points_above(row: Floats, noise: Floats, score: float) -> Ints:
+    """The points at which `row` has this score, given the `noise` of each cell. It has no branches."""
+    points = np.empty(len(row) + 1, np.int64)
+    count = np.uint64(0)  # Unsigned indexes need no check for counting from the end.
+    for j in range(np.uint64(len(row))):
+        points[count] = j
+        count += np.uint64(row[j] >= score * noise[j // np.uint64(CELL)])
+    return points[:count]

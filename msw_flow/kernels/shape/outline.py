@@ -17,8 +17,13 @@ _SATURATED = 0.25  # A flat top of this many widths, and three samples, is satur
 _WIDTH_CHANGE = (0.6, 2.5)  # How far one round may change the width that the next works with.
 
 
-def outlined(mz: Floats, y: Floats, index: Ints, width_hint: Floats, reach: float = REACH) -> Shapes:
-    """The shapes of the peaks at `index`, which ascends strictly. A hint is a rough width, or NaN."""
+def outlined(
+    mz: Floats, y: Floats, index: Ints, width_hint: Floats, reach: float = REACH, rough: bool = True
+) -> Shapes:
+    """The shapes of the peaks at `index`, which ascends strictly. A hint is a width, or NaN.
+
+    If the hints are `rough`, a first round of measuring improves them.
+    """
     shapes = np.zeros(len(index), SHAPE)
     shapes["at"] = index
     shapes["width"] = width_hint
@@ -26,7 +31,7 @@ def outlined(mz: Floats, y: Floats, index: Ints, width_hint: Floats, reach: floa
     if not (width_hint > 0).all():
         guess_widths(sums, shapes)
     bound_widths(y, shapes)
-    for tails in (False, True):  # The second round works with the widths that the first has measured.
+    for tails in (False, True) if rough else (True,):
         place_feet(mz, sums, y[0], shapes, reach, tails)
         describe(mz, y, shapes)
     return shapes

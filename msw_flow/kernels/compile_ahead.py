@@ -1,0 +1,87 @@
+"""Using the other cores while a job compiles its kernels, which numba does on one.
+
+A job compiles its kernels as it reaches them. Helper processes take the same list from its other end, and
+leave each kernel in the cache on disk. They know the types of its arguments from its annotations.
+"""
+
+import os
+import subprocess
+import sys
+import threading
+from collections.abc import Sequence
+from functools import cache
+from importlib import import_module
+from typing import Annotated, Any, get_args, get_origin, get_type_hints
+
+import numba
+import numpy as np
+from numba import types
+
+from msw_flow.kernels.jit import Flags, Floats, Ints, disk_cache
+
+_MOST_HELPERS = 3  # With more, their imports cost as much as they save.
+_TYPES = {
+    Floats: types.float64[::1],
+    Ints: types.int64[::1],
+    Flags: types.boolean[::1],
+    float: types.float64,
+    int: types.int64,
+    bool: types.boolean,
+}
+
+
+def declared_signature(kernel: Any) -> tuple[Any, ...]:
+    """numba's types for the annotated arguments of a kernel."""
+    hints = get_type_hints(kernel.py_func, include_extras=True)
+    return tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
+
+
+def _numba_type(hint: Any) -> Any:
+    if get_origin(hint) is Annotated:  # An array of records, annotated with their dtype.
+        return numba.typeof(np.empty(0, get_args(hint)[1]))
+    if hasattr(hint, "_fields"):
+        fields = get_type_hints(hint, include_extras=True).values()
+        return types.BaseTuple.from_types([_numba_type(field) for field in fields], hint)
+    return _TYPES[hint]
+
+
+@cache
+def compile_ahead(kernels: tuple[Any, ...]) -> None:
+    """Start helpers on these kernels, given in the order of their use, unless they are compiled already."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if disk_cache is None or cores < 2 or getattr(sys, "frozen", False) or not sys.executable:
+        return
+    last = kernels[-1]
+    if disk_cache.is_cached(last) and not disk_cache.is_compiled(last, declared_signature(last)):
+        threading.Thread(
+            target=_run_helpers, args=(kernels, min(cores - 1, _MOST_HELPERS)), daemon=True
+        ).start()
+
+
+def _run_helpers(kernels: Sequence[Any], count: int) -> None:
+    names = [f"{kernel.py_func.__module__}:{kernel.py_func.__name__}" for kernel in reversed(kernels)]
+    command = [sys.executable, "-P", "-m", __name__, *names]
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
+    quiet: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+    with disk_cache.claimed(kernels[-1], 0, "helpers") as first:  # One worker starts them for the machine.
+        try:
+            helpers = [subprocess.Popen(command, env=environment, **quiet) for _ in range(count * first)]
+        except OSError:  # The job then compiles everything itself.
+            return
+        for helper in helpers:
+            helper.wait()
+
+
+def _help(names: Sequence[str]) -> None:
+    """Compile each of these kernels that no other process has begun."""
+    for name in names:
+        module, _, function = name.partition(":")
+        kernel = getattr(import_module(module), function)
+        signature = declared_signature(kernel)
+        with disk_cache.claimed(kernel, 0) as free:
+            if free and not disk_cache.is_compiled(kernel, signature):
+                kernel.compile(signature)
+
+
+if __name__ == "__main__":
+    _help(sys.argv[1:])
