@@ -36,6 +36,8 @@ def _sources(file: Path) -> frozenset[Path]:
             for source in (stem.with_suffix(".py"), stem / "__init__.py"):
                 if source.is_file() and source != file:
                     found |= _sources(source)
+    if file.name == "__init__.py":  # It may choose among its modules as it runs.
+        found |= set(file.parent.glob("*.py"))
     return frozenset(found)
 
 

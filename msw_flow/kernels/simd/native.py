@@ -1,4 +1,4 @@
-"""A vector of eight float64 lanes for use inside kernels, with `+`, `-` and `*`.
+"""Lanes as LLVM vectors.
 
 LLVM cannot prove that the streams of an in-place FFT are distinct, so it leaves such loops
 scalar. Spelling the vectors out is several times faster, and LLVM lowers them to whatever
@@ -9,10 +9,13 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
+
+from msw_flow.kernels.jit import Floats, kernel
 
 LANES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
@@ -124,10 +127,24 @@ _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
 
 # Kernels call these without the typing context that the definitions above receive.
-load: Any = _load  # (array, index): array[index : index + 8]
-store: Any = _store  # (array, index, lanes)
-splat: Any = _splat  # (number): that number in every lane
-interleave: Any = _interleave  # (a, b): a0 b0 a1 b1 a2 b2 a3 b3, and a4 b4 ... a7 b7
-above: Any = _above  # (a, b): an integer whose bit k is a[k] > b[k]
-larger: Any = _larger  # (a, b): the larger value of each lane
-lowest_bit: Any = _lowest_bit  # (integer): the position of its lowest set bit
+load: Any = _load
+store: Any = _store
+splat: Any = _splat
+interleave: Any = _interleave
+above: Any = _above
+larger: Any = _larger
+lowest_bit: Any = _lowest_bit
+
+
+@kernel
+def _use_all(values: Floats) -> int:
+    low, high = interleave(load(values, 0), splat(2.0))
+    store(values, 0, larger(low * high - low, low + high))
+    return lowest_bit(above(load(values, 0), splat(4.0)))
+
+
+def check() -> None:
+    """Raise unless every operation compiles, and gives what it should."""
+    values = np.arange(8.0)
+    if _use_all(values) != 2 or values.tolist() != [4, 4, 6, 4, 10, 4, 18, 4]:
+        raise ArithmeticError("The vector instructions gave a wrong result.")
