@@ -23,3 +23,6 @@ stages:
 outputs:
   save: [features, matrix, images, means, mean_peaks]
   formats: [imzml, tiff, png]
+
+execution:
+  chunk_memory: 256  # Chunks as large as detection alone would have. Their arrays take about 50 MB.

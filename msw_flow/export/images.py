@@ -64,6 +64,15 @@ def write_tiff(images: xr.DataArray, path: str | PathLike[str], *, overwrite: bo
     Returns
     -------
     The file's path.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import msw_flow
+    >>> images = msw_flow.simulate_image(4, 3).msw.ion_images(mz=[3000, 9000])
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     msw_flow.write_tiff(images, f"{folder}/images.tiff").exists()
+    True
     """
     from PIL import Image, TiffImagePlugin
 
@@ -121,6 +130,15 @@ def write_png(images: xr.DataArray, folder: str | PathLike[str], *, overwrite: b
     Returns
     -------
     The folder's path.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import msw_flow
+    >>> images = msw_flow.simulate_image(4, 3).msw.ion_images(mz=[3000, 9000])
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     sorted(file.name for file in msw_flow.write_png(images, f"{folder}/pictures").iterdir())
+    ['mz_3000.0000.png', 'mz_9000.0000.png']
     """
     from PIL import Image, PngImagePlugin
 
