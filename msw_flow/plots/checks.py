@@ -6,6 +6,7 @@ import pandas as pd
 
 from msw_flow.plots import style
 from msw_flow.plots.groups import groups_of
+from msw_flow.plots.samples import side_by_side
 from msw_flow.plots.style import styled
 
 _NAMED_SAMPLES = 48
@@ -40,7 +41,7 @@ def replicates(table: pd.DataFrame, title: str = "") -> hv.Overlay:
     """Each spectrum's correlation with the other replicates of its sample. Outliers stand out in red."""
     table = table.dropna(subset="agreement")
     samples = groups_of(table["sample"], "sample")
-    points = table[["name", "agreement"]].assign(place=samples.codes)
+    points = table[["name", "agreement"]].assign(place=side_by_side(samples.codes))
     dimensions = [
         hv.Dimension("place", label="Sample"),
         hv.Dimension("agreement", label="Correlation with replicates"),

@@ -31,6 +31,7 @@ def _cell(value: Any, column: str) -> str:
         return tag("td", "yes" if value else "no")
     if isinstance(value, float | np.floating):
         digits = 7 if "mz" in column.split("_") or column in _MASSES else 4
+        digits = 2 if column.endswith(("_error", "_value")) else digits
         return tag(
             "td",
             f"{value:.0f}" if 1e3 <= abs(float(value)) < 1e9 and digits == 4 else f"{value:.{digits}g}",

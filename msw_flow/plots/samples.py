@@ -143,7 +143,7 @@ def dendrogram(matrix: xr.DataArray, *, by: str | None = None, title: str = "") 
     return styled(hv.Overlay([tree, *leaves]), **look, **({"yticks": ticks} if named else {"yaxis": None}))
 
 
-def _side_by_side(codes: Ints) -> Floats:
+def side_by_side(codes: Ints) -> Floats:
     """Places along the axis that spread each group's dots evenly about its tick."""
     by_group = pd.Series(codes).groupby(codes)
     return np.asarray(codes + _SPREAD * ((by_group.cumcount() + 0.5) / by_group.transform("size") - 0.5))
@@ -152,7 +152,7 @@ def _side_by_side(codes: Ints) -> Floats:
 def values_by_group(column: xr.DataArray, groups: Groups, title: str, height: int = 300) -> hv.Overlay:
     """One feature: a dot for each sample, and a bar at each group's median."""
     values = np.asarray(column.values, float)
-    points = pd.DataFrame({"group": _side_by_side(groups.codes), "value": values})
+    points = pd.DataFrame({"group": side_by_side(groups.codes), "value": values})
     points["name"] = names_of(labels(column), range(len(values)))
     points["color"] = np.array(groups.colors)[groups.codes]
     dimensions = [hv.Dimension("group"), hv.Dimension("value")]

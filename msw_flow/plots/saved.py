@@ -1,5 +1,6 @@
 """Finding what a run saved, by the stages that made it, and reading it in bounded memory."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -11,7 +12,7 @@ import pyarrow.dataset as ds
 import xarray as xr
 
 from msw_flow.engine.rows import labels
-from msw_flow.errors import ConfigError, InputError, suggest
+from msw_flow.errors import ConfigError, InputError, MswFlowWarning, suggest
 from msw_flow.kernels.jit import Floats, Ints
 from msw_flow.plots.groups import in_order, level_text, likely_factors
 from msw_flow.plots.peak_labels import feature_texts
@@ -99,6 +100,9 @@ class Saved:
         except (FileNotFoundError, pa.ArrowInvalid):
             raise _damaged(name) from None
 
+    def count(self, name: str) -> int:
+        return sum(len(batch) for batch in self.batches(name, ["spectrum"]))
+
     def rows_of(self, name: str, numbers: Any) -> pd.DataFrame:
         """The part of a table that belongs to these spectra."""
         parts = list(self.batches(name, None, ds.field("spectrum").isin(numbers)))
@@ -131,6 +135,8 @@ class Saved:
     def one(self, spectrum: int | str | None) -> Chosen:
         """The spectrum with this number or name, or the first that worked."""
         origin = self.origin
+        for doubt in origin.doubts:
+            warnings.warn(doubt, MswFlowWarning, stacklevel=2)
         return origin.one(
             origin.first if spectrum is None else number_of(spectrum, origin.labels, origin.count)
         )

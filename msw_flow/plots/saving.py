@@ -47,6 +47,11 @@ def save_figure(
     Returns
     -------
     The path.
+
+    Examples
+    --------
+    >>> run = msw_flow.open_run("results")  # doctest: +SKIP
+    >>> msw_flow.save_figure(run.plot.spectrum(mz_range=(900, 1100)), "spectrum.png")  # doctest: +SKIP
     """
     path = Path(path)
     kind = path.suffix.lower().removeprefix(".")

@@ -1,6 +1,7 @@
 """Where the dashboard and the report get spectra from, a few at a time, and what was done to them."""
 
 import os
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -11,15 +12,15 @@ import xarray as xr
 
 from msw_flow.engine.registry import find_stage
 from msw_flow.engine.rows import labels
-from msw_flow.errors import ConfigError, InputError
+from msw_flow.errors import ConfigError, InputError, MswFlowWarning
 from msw_flow.kernels.jit import Ints
 from msw_flow.plots.html import as_yaml
 from msw_flow.plots.selection import Chosen, flattened
 from msw_flow.plots.style import MZ
-from msw_flow.readers.catalog import discover, scan
+from msw_flow.readers.catalog import Catalog, discover, scan
 from msw_flow.readers.discovery import is_run
 from msw_flow.readers.options import ReadOptions
-from msw_flow.results import Run, open_run
+from msw_flow.results import Run, open_run, reopen_inputs
 from msw_flow.stages.detection.detect_peaks import detect_peaks
 
 _CWT_STAGES = ("cwt", "local_maxima", "ridges", "peaks")
@@ -38,6 +39,7 @@ class Origin:
     detection: Mapping[str, Any] = field(default_factory=dict)
     caveats: tuple[str, ...] = ()  # Where a workflow of these settings differs from what was done.
     failures: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()  # Whether the files are still those of the run.
     peak_counts: Any = None
     first: int = 0  # The spectrum to show first.
     run: Run | None = None
@@ -98,20 +100,33 @@ def from_files(inputs: list[Any], options: Mapping[str, Any]) -> Origin:
     if catalog.options.sample_sheet:
         read["sample_sheet"] = str(Path(catalog.options.sample_sheet).expanduser().absolute())
     sections = {"inputs": [str(Path(path).expanduser().absolute()) for path in inputs], "read": read}
-    failures = tuple(failure.message for failure in catalog.failures)
+    return _from_catalog(catalog, sections, tuple(failure.message for failure in catalog.failures))
+
+
+def _from_catalog(catalog: Catalog, sections: Mapping[str, Any], failures: tuple[str, ...]) -> Origin:
     return Origin(
         len(catalog), catalog.labels, lambda rows: catalog[rows].load(), sections, failures=failures
     )
 
 
 def from_run(run: Run) -> Origin:
-    """A run's spectra, numbered as in its tables, with the stages that led to its peaks."""
-    workflow, listed = run.info["workflow"], run.status.dropna(subset="spectrum")
-    origin = (
-        from_array(run["spectra"]) if "spectra" in run else from_files(workflow["inputs"], workflow["read"])
-    )
-    if list(map(str, origin.labels["name"])) != listed["name"].tolist():
-        raise InputError("The run's inputs now hold other spectra. Restore them, or run it again.")
+    """A run's spectra, numbered as in its tables, with the stages that led to its peaks.
+
+    It raises `InputError` if their files have changed since, and would no longer match the peaks.
+    """
+    workflow = run.info["workflow"]
+    listed = run.status.dropna(subset="spectrum")
+    if "spectra" in run:
+        origin = from_array(run["spectra"])
+    else:
+        failures = tuple(
+            run.status["error"][run.status["status"].eq("failed") & run.status["spectrum"].isna()]
+        )
+        with warnings.catch_warnings(record=True) as heard:
+            warnings.simplefilter("always", MswFlowWarning)
+            origin = _from_catalog(reopen_inputs(run), {}, failures)
+        doubts = (str(warning.message) for warning in heard if warning.category is MswFlowWarning)
+        origin = replace(origin, doubts=tuple(doubts))
     read = ReadOptions(**workflow["read"]).changed()
     counts = listed["peaks"].to_numpy(float, na_value=np.nan) if "peaks" in run else None
     sections = {"inputs": workflow["inputs"], "read": read}

@@ -167,7 +167,7 @@ def _tidy(along: str, figure: Any) -> None:
     for bar in figure.select(ColorBar):
         bar.update(title_text_font_style="normal", width=10, bar_line_color=None)
     for legend in figure.select(Legend):
-        legend.update(border_line_color=None, click_policy="mute", spacing=0, padding=4, margin=6)
+        legend.update(border_line_color=None, click_policy="mute", spacing=0, padding=6, margin=6)
         if legend in figure.right or legend in figure.above:
             legend.location = "top_left" if legend in figure.right else "top_right"
             legend.spacing = 0 if legend in figure.right else 12

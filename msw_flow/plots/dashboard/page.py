@@ -46,7 +46,9 @@ def dashboard(
     dim: str | None = None,
     **options: Any,
 ) -> "Dashboard":
-    """Tune `detect_peaks` by eye. The result shows itself in a notebook; elsewhere, call its `show()`.
+    """Tune `detect_peaks` by eye, and explore a study or an image.
+
+    The result shows itself in a notebook. Elsewhere, call its `show()`.
 
     Parameters
     ----------
@@ -56,8 +58,18 @@ def dashboard(
         The number or name of the one to show first.
     read
         Options for reading files.
+    dim
+        The axis of an array, if it is not `mz`.
     **options
         The parameters of `detect_peaks` to start from.
+
+    Returns
+    -------
+    The page. Its `peaks`, `options` and `workflow` give what it shows at the moment.
+
+    Examples
+    --------
+    >>> msw_flow.dashboard("results").show()  # doctest: +SKIP
     """
     style.prepare_notebook()
     return Dashboard(open_origin(source, read or {}, dim), spectrum, options)
@@ -276,7 +288,7 @@ class Dashboard(pn.viewable.Viewer):
             self._parameters.objects = shown
         self._rejected.disabled = "accepted" not in view.candidates
         self._heading.object = _heading(view, origin)
-        notes = [*faults, *view.notes]
+        notes = [*faults, *origin.doubts, *view.notes]
         if failures := origin.failures:
             notes.append(f"{counted(len(failures), 'input is', 'inputs are')} left out. {failures[0]}")
         self._notes.object = "".join(tag("p", note, "fault") for note in notes)

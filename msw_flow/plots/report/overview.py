@@ -1,5 +1,6 @@
 """The report's sections about the run as a whole: its counts, failures, peaks, quality and parameters."""
 
+from contextlib import suppress
 from typing import Any
 
 import holoviews as hv
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from msw_flow.engine.registry import find_stage
-from msw_flow.errors import ConfigError
+from msw_flow.errors import ConfigError, InputError
 from msw_flow.plots import maps, style
 from msw_flow.plots.downsampling import envelope, extent
 from msw_flow.plots.html import as_yaml, cards, table, tag
@@ -39,11 +40,23 @@ def summary(saved: Excerpts) -> str:
         figures["peaks"] = f"{counts['peaks']:,}"
         figures["peaks per spectrum, median"] = f"{saved.worked['peaks'].median():,g}"
         figures["spectra without peaks"] = f"{counts['peakless']:,}"
+    for name in saved.made_by("mass_list")[-1:]:
+        with suppress(InputError):  # Its own section says what is wrong.
+            figures["masses"] = f"{saved.count(name):,}"
     figures["failed inputs"] = f"{counts['failed']:,}"
     figures["run time"] = f"{sum(info['timings']['seconds'].values()):,.1f} s"
     when = info["timings"]["started"][:16].replace("T", " ")
     line = f"{source}. Run on {when} UTC by msw-flow {info['versions']['msw-flow']}."
-    return tag("p", line) + cards(figures)
+    return tag("p", line) + _inputs_fault(saved) + cards(figures)
+
+
+def _inputs_fault(saved: Excerpts) -> str:
+    """Said at the top, since whoever reads only the markers should know it too."""
+    try:
+        doubts = saved.origin.doubts
+    except InputError as error:
+        return tag("p", f"{error} The saved results are shown, as of the run.", "fault")
+    return "".join(tag("p", doubt, "fault") for doubt in doubts)
 
 
 def failures(saved: Excerpts) -> Pieces:

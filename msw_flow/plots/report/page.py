@@ -60,6 +60,23 @@ def write_report(
 
     Spectra are read again from the run's inputs. If those are gone or have changed, the report says so and
     shows the rest.
+
+    Parameters
+    ----------
+    run
+        A finished run, or its folder.
+    path
+        The file to write.
+    overwrite
+        Replace a file that is there.
+
+    Returns
+    -------
+    The path.
+
+    Examples
+    --------
+    >>> msw_flow.write_report("results", "report.html")  # doctest: +SKIP
     """
     run, path = run if isinstance(run, Run) else open_run(run), Path(path)
     results = {RECORD, *(name for name in run.info["files"] if not name.endswith(".html"))}

@@ -54,9 +54,10 @@ def _saved_means(saved: Excerpts) -> Pieces:
         marks = "points" if len(traces) == 1 else "none"
         yield from _zoomable(traces, _MEAN_POINTS // len(shown), title=title, by=factor, marks=marks)
     batch = saved.mean_traces("" if "" in sizes else shown[0], MOST_TRACES)
+    whose = "the means" if batch[1:] else "the mean of all spectra"
     peaks = pd.concat([trace.peaks.assign(mean=trace.name) for trace in batch], ignore_index=True)
     if len(peaks):
-        yield tag("p", f"The highest of {counted(len(peaks), 'peak', 'peaks')} in the mean spectra.")
+        yield tag("p", f"The highest of {counted(len(peaks), 'peak', 'peaks')} in {whose}.")
         yield peak_table(_highest(peaks, _TOP), *["mean"] * (len(batch) > 1))
 
 
@@ -119,7 +120,7 @@ def examples(saved: Excerpts) -> Pieces:
 
 def masses(saved: Excerpts) -> Pieces:
     for name in saved.made_by("mass_list")[-1:]:
-        total = sum(len(batch) for batch in saved.batches(name, ["spectrum"]))
+        total = saved.count(name)
         if not total:
             yield tag("p", "No isotope envelope was found. Isotopes must be resolved, as in reflector mode.")
             return

@@ -41,7 +41,9 @@ def similarity(saved: Excerpts) -> Pieces:
         plots.append(samples.dendrogram(leaves, by=by, title=f"Clustering{share}"))
     except ConfigError:  # There are too few to compare.
         return
-    merged = ", with replicates merged" if saved.made_by("merge_replicates") else ""
+    merged = (
+        ", with replicates merged" if "replicates" in matrix.coords and matrix["replicates"].max() > 1 else ""
+    )
     shown = f", of which {len(some):,} are shown" if len(some) < len(matrix) else ""
     method = "Both plots compare the square roots of each feature's share of its sample, and use no label."
     yield tag("p", f"{len(matrix):,} samples by {matrix.shape[1]:,} features{merged}{shown}. {method}")
@@ -67,6 +69,7 @@ def markers(saved: Excerpts) -> Pieces:
             yield Row(runs.marker_plots(saved, factor, _TOP_MARKERS, rows))
             best = ranked[:_LISTED_MARKERS]
             best = best.assign(mz=as_numbers(saved.features["text"][best["place"]], best))
+            best = best if best["in_blank"].any() else best.drop(columns="in_blank")
             yield from listed(best.filter(_MARKER_COLUMNS), len(ranked), f"{name}.csv")
 
 
@@ -109,7 +112,9 @@ def replicates(saved: Excerpts) -> Pieces:
 
 
 def matrices(saved: Excerpts) -> Pieces:
-    for name in saved.of_kind("matrix")[:_MOST_RESULTS]:
+    names = saved.of_kind("matrix")
+    unmerged = [name for name in names if name not in saved.made_by("merge_replicates")]
+    for name in (unmerged or names)[:_MOST_RESULTS]:
         matrix = saved.run[name]
         rows = _measured_rows(saved, len(matrix), MOST_SPECTRA)
         share = f", of which {len(rows)} are shown" if len(rows) < len(matrix) else ""
