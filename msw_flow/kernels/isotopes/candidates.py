@@ -83,7 +83,7 @@ class _Seeds(NamedTuple):
     row: Ints  # In the table of patterns.
 
 
-def _ranges(starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
+def ranges(starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
     """Several ranges end to end: the number of its range for each value, and the values."""
     sizes = stops - starts
     values = np.arange(sizes.sum()) + np.repeat(starts - (np.cumsum(sizes) - sizes), sizes)
@@ -151,14 +151,14 @@ def _companions(monoisotopic_mz: Floats, charge: Ints) -> Lists:
     key = charge * (monoisotopic_mz + 2 * HEAVIEST)  # The mass, in a range of its own for each charge.
     order = np.argsort(key)
     low, high = (np.searchsorted(key[order], key + step) for step in COMPANION_STEPS)
-    lighter, heavier = _ranges(low, np.where(charge * monoisotopic_mz <= _HEAVIEST_PAIR, high, low))
+    lighter, heavier = ranges(low, np.where(charge * monoisotopic_mz <= _HEAVIEST_PAIR, high, low))
     pairs = sparse.csr_array((np.ones(len(lighter)), (lighter, order[heavier])), (len(key), len(key)))
     return Lists.of(pairs + pairs.T)
 
 
 def _visible(peaks: PeakList, around: Surroundings, table: Patterns, seeds: _Seeds) -> tuple[Ints, Ints]:
     """The envelope, and the entry in the table, of each isotope that might be seen."""
-    envelope, entry = _ranges(table.start[seeds.row], table.start[seeds.row + 1])
+    envelope, entry = ranges(table.start[seeds.row], table.start[seeds.row + 1])
     prominence = np.maximum(peaks.height / around.limit, 1)[seeds.anchor]
     visible = table.abundance[entry] * prominence[envelope] >= _NEGLIGIBLE
     visible |= entry == table.second[seeds.row][envelope]

@@ -1,6 +1,8 @@
 """Chemical formulas and adducts as masses. The isotope table is NIST's, as the molmass package has it."""
 
 import re
+import unicodedata
+from functools import lru_cache
 from typing import NamedTuple
 
 from molmass import ELECTRON, ELEMENTS, PROTON, Formula, FormulaError
@@ -17,15 +19,15 @@ _SHORT_NAMES = {
     "MeOH": "CH4O",
     "TFA": "C2HF3O2",
 }
-_ADDUCT = re.compile(r"\[([1-9]?)M((?:[+-][1-9]?[A-Z][A-Za-z0-9]*)*)\]([1-9]\d?)?([+-])[.*]?")
-_ADDUCT_PART = re.compile(r"([+-])(\d?)([A-Za-z0-9]+)")
+_ADDUCT = re.compile(r"\[([1-9]?)M((?:[+-](?:[1-9]\d{0,2})?[A-Z][A-Za-z0-9]*)*)\]([1-9]\d{0,2})?([+-])[.*]?")
+_ADDUCT_PART = re.compile(r"([+-])(\d*)([A-Za-z0-9]+)")
 
 
 def _parsed(text: str) -> Formula:
     """molmass would take some formulas for sequences of DNA or amino acids, unless told not to."""
     try:
         formula = Formula(
-            text,
+            unicodedata.normalize("NFKC", text),  # Subscripts become digits.
             parse_groups=False,
             parse_oligos=False,
             parse_fractions=False,
@@ -43,6 +45,7 @@ class Species(NamedTuple):
     """A molecule, or an ion that carries its own charge, such as choline."""
 
     mass: float  # Monoisotopic: every atom is its element's most abundant isotope.
+    average_mass: float
     charge: int
 
 
@@ -53,7 +56,7 @@ def species(formula: str) -> Species:
     180.06339
     """
     parsed = _parsed(formula)
-    return Species(float(parsed.monoisotopic_mass), parsed.charge)
+    return Species(float(parsed.monoisotopic_mass), float(parsed.mass), parsed.charge)
 
 
 def atom_counts(formula: str) -> dict[str, float]:
@@ -90,6 +93,7 @@ class Adduct(NamedTuple):
         return (self.molecules * mass + self.added_mass) / abs(self.charge)
 
 
+@lru_cache(maxsize=256)
 def adduct(text: str) -> Adduct:
     """An adduct as it is usually written: [M+H]+, [M-H2O+H]+, [2M+Na]+, [M-2H]2-.
 
