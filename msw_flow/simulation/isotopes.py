@@ -80,6 +80,12 @@ def random_peptide(mass: float, rng: np.random.Generator) -> str:
     return "".join(f"{symbol}{count}" for symbol, count in zip("CHNOS", counts, strict=True) if count)
 
 
+def deamidated(ion: Ion, share: float) -> Ion:
+    """The same peptide with an amide turned to acid, 0.984 Da heavier, and this `share` as tall."""
+    formula = Formula(f"{ion.formula}O", parse_oligos=False) - Formula("NH", parse_oligos=False)
+    return Ion(formula.formula, ion.charge, share * ion.height)
+
+
 def random_digest(
     count: int, charges: Iterable[int] = (1,), mz: tuple[float, float] = (800, 3000), seed: int = 0
 ) -> list[Ion]:
@@ -120,3 +126,11 @@ def peak_list(ions: Iterable[Ion], resolving_power: float, seed: int = 0) -> pd.
     centroid += rng.normal(0, 0.6, len(centroid)) * fwhm / apex.clip(1)
     peaks = pd.DataFrame({"spectrum": 0, "mz": centroid, "height": apex, "fwhm": fwhm, "snr": apex})
     return peaks[apex > 5].reset_index(drop=True)
+
+
+def unrelated_peaks(count: int, resolving_power: float, seed: int = 0) -> pd.DataFrame:
+    """Peaks anywhere from m/z 500 to 1,500, most of them barely above the noise."""
+    rng = np.random.default_rng(seed)
+    mz = np.sort(rng.uniform(500, 1500, count))
+    height = 5 * (1 + rng.pareto(1.5, count))
+    return pd.DataFrame({"spectrum": 0, "mz": mz, "height": height, "fwhm": mz / resolving_power, "snr": height})
