@@ -58,7 +58,9 @@ def by_spectrum(deisotope_one):
             for monoisotopic_mz, charge, members in deisotope_one(mz, heights, highest_charge, **settings):
                 ions.append((spectrum, monoisotopic_mz, charge))
                 nearest = np.searchsorted((mz[1:] + mz[:-1]) / 2, members)
-                charges[own.index[nearest[np.abs(mz[nearest] / members - 1) < settings["ppm"] * 1e-6]]] = charge
+                charges[own.index[nearest[np.abs(mz[nearest] / members - 1) < settings["ppm"] * 1e-6]]] = (
+                    charge
+                )
         return charges, pd.DataFrame(ions, columns=["spectrum", "monoisotopic_mz", "charge"])
 
     return run

@@ -14,3 +14,4 @@ stages:
 
 outputs:
   save: [peaks, masses]
+  formats: [txt]

@@ -11,14 +11,13 @@ import xarray as xr
 
 from msw_flow.engine.layout import Layout
 from msw_flow.engine.rows import Floats, accepted, table
+from msw_flow.engine.streaming import partitions
 from msw_flow.errors import ConfigError, InputError, suggest
 from msw_flow.stages.inputs import numbers, positions
 from msw_flow.support.files import atomic
 
 if TYPE_CHECKING:
     import dask.dataframe as dd
-
-_PARTITIONS_AT_ONCE = 8
 
 Tables: TypeAlias = "pd.DataFrame | dd.DataFrame | Iterable[pd.DataFrame]"
 
@@ -56,11 +55,7 @@ def _frames(tables: Tables) -> Iterable[pd.DataFrame]:
     if isinstance(tables, pd.DataFrame):
         yield tables
     elif hasattr(tables, "to_delayed"):
-        from dask.base import compute
-
-        parts = tables.to_delayed()
-        for start in range(0, len(parts), _PARTITIONS_AT_ONCE):
-            yield from compute(*parts[start : start + _PARTITIONS_AT_ONCE])
+        yield from partitions(tables)
     else:
         yield from tables
 

@@ -133,4 +133,6 @@ def unrelated_peaks(count: int, resolving_power: float, seed: int = 0) -> pd.Dat
     rng = np.random.default_rng(seed)
     mz = np.sort(rng.uniform(500, 1500, count))
     height = 5 * (1 + rng.pareto(1.5, count))
-    return pd.DataFrame({"spectrum": 0, "mz": mz, "height": height, "fwhm": mz / resolving_power, "snr": height})
+    return pd.DataFrame(
+        {"spectrum": 0, "mz": mz, "height": height, "fwhm": mz / resolving_power, "snr": height}
+    )

@@ -12,8 +12,15 @@ from numpy.testing import assert_array_equal
 from pyimzml.ImzMLParser import ImzMLParser
 
 import msw_flow
-from msw_flow import ConfigError, InputError, MswFlowWarning, write_imzml, write_mzml
-from msw_flow.export import write_mass_lists, write_mgf
+from msw_flow import (
+    ConfigError,
+    InputError,
+    MswFlowWarning,
+    write_imzml,
+    write_mass_lists,
+    write_mgf,
+    write_mzml,
+)
 
 with warnings.catch_warnings(action="ignore"):  # About optional packages for formats that we do not write.
     from psims.controlled_vocabulary import ControlledVocabulary

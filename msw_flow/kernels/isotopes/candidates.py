@@ -67,6 +67,19 @@ class Candidates(NamedTuple):
     isotopes: Isotopes
     companions: Lists  # Of the same charge, and about 1 Da lighter or heavier.
 
+    def apart(self, which: Ints) -> "Candidates":
+        """These envelopes alone, and without companions."""
+        envelope, entry = ranges(self.start[which], self.start[which + 1])
+        return Candidates(
+            anchor=self.anchor[which],
+            charge=self.charge[which],
+            lean=self.lean[which],
+            strain=self.strain[which],
+            start=np.searchsorted(envelope, np.arange(len(which) + 1)),
+            isotopes=Isotopes._make(values[entry] for values in self.isotopes)._replace(envelope=envelope),
+            companions=Lists(np.zeros(len(which) + 1, np.int64), np.empty(0, np.int64)),
+        )
+
     def rivals(self, among: Flags, peak_count: int) -> Lists:
         """For each of these envelopes, those of them that share a peak with it, itself included."""
         isotopes = self.isotopes

@@ -7,6 +7,7 @@ import numpy as np
 from msw_flow.kernels.isotopes import search
 from msw_flow.kernels.isotopes.candidates import STEP_DOUBT, Candidates, candidates, charges_to_try
 from msw_flow.kernels.isotopes.expectations import Evidence, assumed, learned, posed
+from msw_flow.kernels.isotopes.fine_structure import satellites
 from msw_flow.kernels.isotopes.patterns import Patterns
 from msw_flow.kernels.isotopes.peak_list import PeakList, Surroundings
 from msw_flow.kernels.jit import Floats, Ints
@@ -42,7 +43,7 @@ class _Parts(NamedTuple):
 
 
 def _search(problem: search.Problem, tried: Candidates, sweeps: int) -> Floats:
-    gains = search.gains_alone(problem, np.arange(len(tried.charge)))
+    gains = search.gains_alone(problem)
     hopeful = gains > _HOPELESS
     order = np.argsort(-gains, kind="stable")[: hopeful.sum()]
     return search.choose(problem, order, *tried.rivals(hopeful, len(problem.height)), sweeps)
@@ -90,6 +91,35 @@ def _intensities(evidence: Evidence, problem: search.Problem, parts: _Parts, res
     return np.bincount(isotopes.envelope, heights)
 
 
+def _with_fine_structure(found: Envelopes, peaks: PeakList, around: Surroundings) -> Envelopes:
+    """Give each envelope its satellites, and dissolve the envelopes that began at one."""
+    labelled = np.flatnonzero(found.envelope >= 0)
+    beside = satellites(peaks, around, labelled, found.charge[found.envelope[labelled]])
+    envelope = found.envelope.copy()
+    isotope = found.isotope.copy()
+    intensity = found.intensity.copy()
+    for k in np.argsort(-peaks.height[beside.source], kind="stable"):
+        peak, source, neutrons = (values[k] for values in beside)
+        owner = envelope[source]
+        rival = envelope[peak]
+        if owner < 0 or (rival >= 0 and (isotope[peak] != 0 or found.charge[rival] != found.charge[owner])):
+            continue
+        if rival not in (-1, owner):
+            envelope[envelope == rival] = -1
+        envelope[peak] = owner
+        isotope[peak] = isotope[source] + neutrons
+        intensity[owner] += peaks.height[peak]
+    kept = np.unique(envelope[envelope >= 0])
+    return Envelopes(
+        monoisotopic_mz=found.monoisotopic_mz[kept],
+        charge=found.charge[kept],
+        intensity=intensity[kept],
+        score=found.score[kept],
+        envelope=np.where(envelope >= 0, np.searchsorted(kept, envelope), -1),
+        isotope=isotope,
+    )
+
+
 def find_envelopes(
     peaks: PeakList, around: Surroundings, table: Patterns, charges: tuple[int, ...] | None, min_score: float
 ) -> Envelopes:
@@ -115,9 +145,10 @@ def find_envelopes(
     found = Envelopes.none(len(peaks.mz))
     found.envelope[tried.isotopes.peak[labelling]] = np.argsort(order)[owner]
     found.isotope[tried.isotopes.peak[labelling]] = tried.isotopes.number[labelling]
-    return found._replace(
+    found = found._replace(
         monoisotopic_mz=monoisotopic_mz[order],
         charge=tried.charge[chosen],
         intensity=_intensities(evidence, problem, parts, expected.response)[chosen],
         score=scores[chosen],
     )
+    return _with_fine_structure(found, peaks, around)

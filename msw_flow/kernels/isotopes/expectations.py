@@ -27,7 +27,9 @@ _GUESS_IN_ENVELOPES = 10  # or envelopes.
 _COMPANION_SHARE = 0.05  # Of ions that have a companion,
 _COMPANION_RANGE = np.log(30)  # whose height is from a tenth to three times theirs.
 
+_COUNTING_ROUNDS = 6
 _SURE = 5.0  # The score of an envelope to learn from.
+_FEWEST_TEACHERS = 6  # Among fewer, one overlap would pass for the instrument's habit.
 _MOST_TEACHERS = 60
 _RESPONSE_STEP = 1.04
 _SCATTER_STEP = 1.4
@@ -111,20 +113,30 @@ def _summit(value: Callable[[int, int], float]) -> tuple[int, int]:
         here = best
 
 
+def _counted(evidence: Evidence, guess: Expectations, scores: Floats) -> Expectations:
+    """The guess with its rates corrected. A lower rate lowers the scores in turn, so this is repeated."""
+    chosen = scores > 0
+    charge = evidence.tried.charge[chosen]
+    rate = guess.rate
+    for _ in range(_COUNTING_ROUNDS):
+        rescored = scores[chosen] + np.log(rate[charge] / guess.rate[charge])
+        belief = np.tanh(rescored.clip(0) / 2)  # An envelope at even odds counts for nothing.
+        counts = np.bincount(charge, belief, len(rate))
+        rate = (counts + _GUESS_IN_PEAKS * guess.rate) / (len(evidence.peaks.mz) + _GUESS_IN_PEAKS)
+    lean = belief[evidence.tried.lean[chosen]].sum() + _GUESS_IN_ENVELOPES * guess.lean_share
+    return guess._replace(rate=rate, lean_share=lean / (belief.sum() + _GUESS_IN_ENVELOPES))
+
+
 def learned(evidence: Evidence, guess: Expectations, scores: Floats) -> Expectations:
     """The expectations that the `scores` of a search with `guess` bear out."""
     tried = evidence.tried
-    belief = np.tanh(scores.clip(0) / 2)  # An envelope at even odds counts for nothing.
-    counts = np.bincount(tried.charge, belief, len(guess.rate))
-    rate = (counts + _GUESS_IN_PEAKS * guess.rate) / (len(evidence.peaks.mz) + _GUESS_IN_PEAKS)
-    lean = belief[tried.lean].sum() + _GUESS_IN_ENVELOPES * guess.lean_share
-    counted = guess._replace(rate=rate, lean_share=lean / (belief.sum() + _GUESS_IN_ENVELOPES))
-
+    counted = _counted(evidence, guess, scores)
     sure = np.flatnonzero(scores > _SURE)
-    if not len(sure):
+    if len(sure) < _FEWEST_TEACHERS:
         return counted
     prominence = (evidence.peaks.height / evidence.around.limit)[tried.anchor[sure]]
-    teachers = sure[np.argsort(-prominence, kind="stable")[:_MOST_TEACHERS]]
+    tallest = sure[np.argsort(-prominence, kind="stable")[:_MOST_TEACHERS]]
+    teachers = evidence._replace(tried=tried.apart(tallest))
 
     def at(response_steps: int, scatter_steps: int) -> Expectations:
         return counted._replace(response=_RESPONSE_STEP**response_steps, scatter=_SCATTER_STEP**scatter_steps)
@@ -135,6 +147,6 @@ def learned(evidence: Evidence, guess: Expectations, scores: Floats) -> Expectat
         surprise = (np.log(trial.response) / _RESPONSE_DOUBT) ** 2 + (
             np.log(trial.scatter) / _SCATTER_DOUBT
         ) ** 2
-        return float(search.gains_alone(posed(evidence, trial), teachers).sum() - surprise / 2)
+        return float(search.gains_alone(posed(teachers, trial)).sum() - surprise / 2)
 
     return at(*_summit(log_odds))

@@ -10,12 +10,13 @@ from msw_flow.kernels.jit import Flags, Floats, Ints
 LEAST_SPACING = 1.2  # FWHM. Two equal Gaussians this far apart have a dip of a quarter between them.
 _OVERSTATED = 3.0  # Noise can make a weak peak's own width this many times too large.
 _NEARBY = 20  # Peaks on each side from which a peak's surroundings are judged.
+_FAINT_SHARE = 0.05  # So many peaks may owe a large error to a neighbour, rather than be near the limit.
 _LEAST_SHARE = 1.2  # m/z for each peak. A few peaks close together do not make a crowded spectrum.
 _OWN_ENVELOPE = 4.5  # m/z. Peaks nearer than this may be isotopes, and so are no sample of chance.
 _NOMINAL_STEP = 1.0005  # Organic ions gather at multiples of this,
 _NOMINAL_SPREAD = 0.05  # within about this, in m/z.
 _EVEN_PEAKS = 6.0  # Gathering is believed as if this many more peaks had been spread evenly.
-_CLUMP = 0.1  # m/z on each side. Isotopes are farther apart than this, up to charge 10.
+_CLUMP = 0.24  # m/z on each side. Isotopes are farther apart than this, up to charge 4.
 # What a detector's errors leave out, both tuned on the FT scans and digests of docs/masses.md:
 _IONS_AT_LIMIT = 10.0  # A peak that is just seen is about this many ions, whose number varies.
 _DISTORTION = 0.03  # FWHM by which its shape and its neighbours move a peak, however strong it is.
@@ -52,7 +53,7 @@ class Surroundings(NamedTuple):
 
 def _limit(peaks: PeakList) -> Floats:
     """The height at which a peak would be as hard to see as the faintest in the list."""
-    faintest = np.min(peaks.height / peaks.height_error)
+    faintest = np.quantile(peaks.height / peaks.height_error, _FAINT_SHARE, method="lower")
     # Errors grow with height where ions are counted, so the small ones are those of the baseline.
     return faintest * percentile_filter(peaks.height_error, 25, min(_NEARBY + 1, len(peaks.mz)))
 

@@ -21,6 +21,7 @@ STUDENT_TOP = 0.375  # The density at 0 of Student's distribution with 4 degrees
 _UNSEEN_DOUBT = 0.25  # The relative error of the detection limit.
 _BLEND_DOUBT = 0.1  # The variance of a blend's centroid, as a share of that of its parts' positions.
 _HOPEFUL = -3.0  # An envelope with this gain may pay once its neighbours have made room.
+_BEYOND_HELP = -12.0  # One that earns less than this with a rough amplitude gets no finer one.
 _MOST_ADDED = 6  # In one rebuilding.
 _WORTHWHILE = 0.05  # A smaller gain is within the precision of the amplitudes.
 _PARTS = (0.25, 0.5)  # Of an envelope's amplitude, from which a companion's is sought,
@@ -133,7 +134,7 @@ def _fitted(problem: Problem, c: int) -> float:
                 if odds > best_odds:
                     best = room / problem.share[k]
                     best_odds = odds
-    if best > 0:
+    if best > 0 and problem.prior[c] + best_odds > _BEYOND_HELP:
         for step in _STEPS:
             centre = best
             for amplitude in (centre * step, centre / step):
@@ -253,12 +254,12 @@ def _split(problem: Problem, c: int, companion: int) -> bool:
 
 
 @kernel
-def gains_alone(problem: Problem, which: Ints) -> Floats:
+def gains_alone(problem: Problem) -> Floats:
     """What each envelope would gain if it were the only one."""
-    gains = np.empty(len(which))
-    for j, c in enumerate(which):
+    gains = np.empty(len(problem.prior))
+    for c in range(len(gains)):
         amplitude = _fitted(problem, c)
-        gains[j] = _gain(problem, c, amplitude) if amplitude > 0 else -np.inf
+        gains[c] = _gain(problem, c, amplitude) if amplitude > 0 else -np.inf
     return gains
 
 
@@ -275,7 +276,7 @@ def explained(problem: Problem, isotopes: Ints) -> Flags:
 
 @kernel
 def choose(problem: Problem, order: Ints, rival_start: Ints, rivals: Ints, sweeps: int) -> Floats:
-    """Set the amplitudes. Returns what the measure would lose without each envelope.
+    """Set the amplitudes. Returns what is lost without each envelope, once its rivals are refitted.
 
     Envelopes are first taken in `order` while they pay. That goes wrong where patterns overlap, so each
     is then challenged by its rivals, `rivals[rival_start[c]:rival_start[c + 1]]`, which share peaks with it.
@@ -303,8 +304,13 @@ def choose(problem: Problem, order: Ints, rival_start: Ints, rivals: Ints, sweep
     _refit(problem, order)
     scores = np.zeros(len(problem.prior))
     for c in order:
-        amplitude = problem.amplitude[c]
-        if amplitude > 0:
-            _set(problem, c, 0.0)
-            scores[c] = _set(problem, c, amplitude)
+        if problem.amplitude[c] > 0:
+            near = rivals[rival_start[c] : rival_start[c + 1]]
+            kept = problem.amplitude[near]
+            amplitude = problem.amplitude[c]
+            change = _set(problem, c, 0.0)
+            change += _refit(problem, near)
+            scores[c] = max(-change, 0.0)
+            _restore(problem, near, kept)
+            _set(problem, c, amplitude)  # It is not in `near` if none of its tall isotopes has a peak.
     return scores

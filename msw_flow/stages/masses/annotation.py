@@ -77,12 +77,16 @@ def _ions(options: AnnotationOptions, charges: Iterable[int]) -> _Ions:
     rows = []
     for compound in options.compounds:
         if compound.mass is None:
-            rows.append((compound.name, compound.adduct or "", compound.mz, compound.mz, compound.charge or 0, False))
+            rows.append(
+                (compound.name, compound.adduct or "", compound.mz, compound.mz, compound.charge or 0, False)
+            )
             continue
         for adduct in [formulas.adduct(compound.adduct)] if compound.adduct else usual:
             mz = adduct.mz(compound.mass)
             average_mz = adduct.mz(compound.average_mass or compound.mass)
-            rows.append((compound.name, adduct.name, mz, average_mz, adduct.charge, not (asked or compound.adduct)))
+            rows.append(
+                (compound.name, adduct.name, mz, average_mz, adduct.charge, not (asked or compound.adduct))
+            )
     names, adducts, *arrays = zip(*rows, strict=True)
     return _Ions(list(names), list(adducts), *map(np.array, arrays))
 
@@ -110,7 +114,10 @@ def _others(count: int, peak: Ints, ion: Ints, error: Floats, ions: _Ions) -> li
     texts: list[str | None] = [None] * count
     for own, start, size in zip(*np.unique(peak, return_index=True, return_counts=True), strict=True):
         shown = range(start, start + min(size, _MOST_OTHERS))
-        names = [f"{ions.compound[ion[k]]} {ions.adduct[ion[k]]}".rstrip() + f" ({error[k]:+.1f} ppm)" for k in shown]
+        names = [
+            f"{ions.compound[ion[k]]} {ions.adduct[ion[k]]}".rstrip() + f" ({error[k]:+.1f} ppm)"
+            for k in shown
+        ]
         texts[own] = "; ".join(names + [f"{size - _MOST_OTHERS} more"] * bool(size > _MOST_OTHERS))
     return texts
 

@@ -33,7 +33,9 @@ _HEADINGS = {
     "adduct": "adduct ion",
 }
 _NUMBERS = ("mass", "average_mass", "mz")
-_NO_COLUMNS = "the compounds need a header with a column called formula, mass or mz, and best one called name."
+_NO_COLUMNS = (
+    "the compounds need a header with a column called formula, mass or mz, and best one called name."
+)
 
 Row = tuple[int, list[str]]  # With its line number.
 
@@ -111,7 +113,9 @@ def _compound(cells: Mapping[str, object], decimal: str = ".") -> Compound:
 
 def _check_count(count: int) -> None:
     if count > MOST_COMPOUNDS:
-        raise InputError(f"there are more compounds than the limit of {MOST_COMPOUNDS:,}. Use a part of them.")
+        raise InputError(
+            f"there are more compounds than the limit of {MOST_COMPOUNDS:,}. Use a part of them."
+        )
     if not count:
         raise InputError("there are no compounds. Add a row for each.")
 
@@ -123,7 +127,9 @@ def _table(text: str, delimiter: str) -> list[Row]:
     try:
         for cells in reader:
             cells = trimmed([cell.replace("\xa0", " ").strip() for cell in cells])
-            is_note = cells and cells[0].startswith(("#", "```")) and (len(cells) == 1 or cells[0][1:2] == " ")
+            is_note = (
+                cells and cells[0].startswith(("#", "```")) and (len(cells) == 1 or cells[0][1:2] == " ")
+            )
             if any(cells) and (not is_note if rows else _columns(cells)):
                 rows.append((reader.line_num, cells))
             if len(rows) > MOST_COMPOUNDS + 1 or (not rows and reader.line_num > _HEADER_WITHIN):

@@ -61,7 +61,7 @@ def mass_list(spectra: xr.DataArray, peaks: pd.DataFrame, options: IsotopeOption
         "neutral_mass": np.abs(charge) * mz - charge * PROTON_MASS,
         "intensity": intensity,
         "score": numbers(tallest, "envelope_score"),
-        "isotopes": np.bincount(owner),
+        "isotopes": members["isotope"].groupby(owner).nunique().to_numpy(np.int64),
         "mz": mz,
         "height": intensity,
         "area": intensity * numbers(tallest, "area") / numbers(tallest, "height"),
