@@ -19,7 +19,10 @@ _NARROW_SHARE = 0.35
 _WIDE = 1.15  # Over the narrow ones. A neighbour a quarter as high adds about a fifth.
 _LEAST_SNR = 8.0
 _ISOLATED = 1.8
-_IN_THE_OPEN = 3.0  # If enough peaks have this much room, they alone are taken.
+# The measured areas of a crowd are cut short, so that its peaks pass for the narrowest. Where only
+# this share of the peaks has this much room, they alone are taken.
+_OPEN_SHARE = 0.15
+_IN_THE_OPEN = 3.0
 _SLIGHT = 0.05  # A neighbour lower than this share of a peak does not disturb it.
 _WINDOW = 4.5
 _BREADTH_ERROR = 4.0  # Over the S/N. A weak peak can be narrow by chance.
@@ -75,7 +78,9 @@ def choose_examples(bins: Bins, peaks: Floats, breadth: Floats) -> Examples | No
     tails = render(centre, np.zeros(len(peaks)), _LONGEST_TAILS, peaks, noise) - height
     snr = height / (noise + NEIGHBOUR_DOUBT * np.maximum(tails, 0))
     room = np.minimum(left, right) * ((snr >= _LEAST_SNR) & (breadth > 0) & _is_whole(bins, peaks))
-    pool = (room >= (_IN_THE_OPEN if (room >= _IN_THE_OPEN).sum() >= 2 * _FEWEST else _ISOLATED)).nonzero()[0]
+    in_the_open = room >= _IN_THE_OPEN
+    is_crowd = 2 * _FEWEST <= in_the_open.sum() < _OPEN_SHARE * (snr >= _LEAST_SNR / 2).sum()
+    pool = (in_the_open if is_crowd else room >= _ISOLATED).nonzero()[0]
     if len(pool) < _FEWEST:
         return None
     pool = pool[(-snr[pool]).argsort(kind="stable")[:_POOL]]

@@ -30,7 +30,7 @@ _MOST_CHI2 = 4.0  # and that is this many times what noise would leave.
 # A spectrum with more misfit or more coloured noise than this is not quite what the fit assumes.
 _EXACT_MISFIT = 0.003
 _EXACT_COLOUR = 1.5
-_AGREEING = 5.0  # In standard errors.
+_AGREEING = 6.0  # In standard errors.
 _PRIOR_BINS = 8.0  # A peak's own misfit widens its errors, tempered by this many well-fitting bins.
 
 
