@@ -38,7 +38,7 @@ def pairs(*header, spectra=OWN, gap=0):
     return [*header, *zip_longest(*columns, fillvalue="")]
 
 
-def long(header, *labels, spectra=SHARED, order="sample"):
+def long(header, *labels, spectra=SHARED, order="sample", units=()):
     rows = [
         [*lead, *point]
         for *lead, pair in zip(*labels, spectra, strict=True)
@@ -48,7 +48,7 @@ def long(header, *labels, spectra=SHARED, order="sample"):
         rows.sort(key=lambda row: row[-2])
     if order == "random":
         np.random.default_rng(1).shuffle(rows)
-    return [header, *rows] if header else rows
+    return [*filter(None, [header, units]), *rows]
 
 
 def once(rows):
@@ -196,6 +196,10 @@ SHAPES = {
     "long: numbered rows": ([[k or "", *row] for k, row in enumerate(long(TIDY, NAMES))], SHARED, NAMED),
     "long: named once": (once(long(TIDY, NAMES)), SHARED, NAMED),
     "long: like a summary": (long(TIDY, ["Ann", "Bo", "Cy", "Max"]), SHARED, {}),
+    "long: a total below": ([*long(TIDY, NAMES), ["Total", 9e5, 9e5]], SHARED, NAMED),
+    "long: units": (long(["dose", *TIDY], DOSES, NAMES, units=["mg", "", "Da", "counts"]), SHARED, NAMED),
+    "long: no dose at first": (long(["dose", *TIDY], ["", 1, 2, 3], NAMES), SHARED, NAMED),
+    "long: a word among doses": (long(["dose", *TIDY], ["none", 1, 2, 3], NAMES), SHARED, NAMED),
     "long: Raman": (long(["sample", "wavenumber", "signal"], NAMES), SHARED, NAMED),
     "long: one sample": (
         long(["dose", *TIDY[1:]], [5], spectra=SHARED[:1]),
@@ -348,6 +352,10 @@ def changed(rows, line, column, cell):
         (changed(across([""], NAMES), 3, 122, 5), "line 3 has 122 cells"),
         (changed(across([""], NAMES), 1, 70, "abc"), "line 1, column 70"),
         ([*across([""], NAMES), ["", *MZ + 0.01], ["b", *YS[0]]], "line 6 is a second row of m/z"),
+        (changed(across(["sample"], NAMES), 1, 2, "#REF!"), "line 1, column 2"),
+        (changed(across(["sample"], NAMES), 1, 2, ""), "line 1, column 2"),
+        (changed(across(["sample"], NAMES), 1, 121, "1010.O5 1010.0"), "line 1, column 121"),
+        (changed(across(["sample"], NAMES), 1, 121, ""), "line 2 has 121 cells"),
         (changed(pairs(), 50, 3, ""), "column 4 has intensities beside empty m/z"),
         (changed(long(TIDY, NAMES), 200, 2, ""), "line 200, column 2"),
         (long(TIDY, GROUPS, order="mz"), "cannot be told apart"),

@@ -112,6 +112,8 @@ def scan(opening: Opening, top: Top, delimiter: str, name: str, options: ReadOpt
     axis_decimal = "." if re.search(r"([Xx]\d+|\d{4})\.\d|\.(\d\d?|\d{4,})\b", axis_sample) else style.decimal
     axis = Axis(top.start, top.stop, axis_decimal) if has_axis else None
     across = Across(opening.document, style, options.encoding, axis, start, len(titles) + length)
+    if has_axis and head:
+        _refuse_spoilt_ends(top, shift, head, style)
     mz = across.read_axis() if has_axis else np.empty(0)
 
     places = []
@@ -147,6 +149,23 @@ def scan(opening: Opening, top: Top, delimiter: str, name: str, options: ReadOpt
         listing.labels, listing.notices = label_spectra(name, fields, range(1, len(rows) + 1), style)
     listing.notices += notices
     return listing
+
+
+def _refuse_spoilt_ends(top: Top, shift: int, head: list[list[str]], style: Dialect) -> None:
+    """Raise if what seems a label's heading, next to the axis, is rather an m/z that was lost or mistyped."""
+    for column in (top.start - 1, top.stop):
+        if not 0 <= column < len(top.cells):
+            continue
+        title = top.cells[column].strip()
+        below = [cells[column + shift].strip() for cells in head if len(cells) > column + shift]
+        is_lost = title.lower() in dialect.MISSING and (bool(title) or any(top.cells[:column]))
+        is_mistyped = re.search(r"\d{2}[.,\uff0e]\d", title) and not is_number(title)
+        if (
+            (is_lost or is_mistyped or dialect.CELL_ERROR.match(title))
+            and all(map(is_number, below))
+            and column
+        ):
+            raise bad_number(top.line + 1, column, title, style.decimal)
 
 
 def _are_titles(cells: list[str]) -> bool:

@@ -24,6 +24,8 @@ def heading(above: list[str], nearest: Row, delimiter: str, width: int) -> Headi
         return Heading(nearest, [])
     labels = [row for row in rows if any(row[1:]) and not _only_roles(row)]
     by_role = [row for row in rows if any(row[1:]) and _only_roles(row) and not all(map(names.is_unit, row))]
+    if not by_role and (plain := [row for row in labels if names.names_both(row)]):
+        return Heading(plain[-1], labels)
     if by_role or not labels:
         return Heading(by_role[0] if by_role else nearest, labels)
     # Labels such as "I" or "Th" must not be taken for roles, so the row with most to say has the word.

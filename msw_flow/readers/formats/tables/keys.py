@@ -14,6 +14,7 @@ import numpy as np
 from msw_flow.errors import InputError
 from msw_flow.readers.formats.base import Array
 from msw_flow.readers.formats.tables import columns
+from msw_flow.readers.formats.tables.dialect import is_number
 from msw_flow.readers.formats.tables.parsing import Words
 
 # These are judgements, and none is close for a table of spectra.
@@ -60,7 +61,7 @@ def choose(mz: Array, candidates: Sequence[Candidate]) -> list[Candidate]:
         if (
             (is_named and (not is_one_pass or sizes.min() >= _LEAST_POINTS))
             or _changes_only_at(candidate.words, turns)
-            or _untangles(groups, finer, points, candidate.evidence)
+            or _untangles(groups, finer, points, candidate.words)
             or (candidate.evidence is Evidence.LABEL and _are_interleaved_profiles(finer, mz))
         ):
             groups = finer
@@ -132,9 +133,9 @@ def _changes_only_at(words: Words, turns: Array) -> bool:
     return bool(np.isin(np.flatnonzero(np.diff(words.codes)) + 1, turns).all())
 
 
-def _untangles(groups: Array, finer: Array, points: Array, evidence: Evidence) -> bool:
+def _untangles(groups: Array, finer: Array, points: Array, words: Words) -> bool:
     """Whether the finer groups repeat far fewer m/z values. Mere numbers must give even parts too."""
-    if evidence is Evidence.NUMBERS and not _are_balanced(finer):
+    if all(map(is_number, words.distinct)) and not _are_balanced(finer):
         return False
     return _distinct_points(finer, points) >= _GAIN * _distinct_points(groups, points)
 

@@ -35,7 +35,7 @@ class Field(NamedTuple):
     def only_counts(self) -> bool:
         """Whether it is the row numbers of R or pandas."""
         counts = ([str(k) for k in range(first, first + len(self.values))] for first in (0, 1))
-        return self.is_untitled and self.values in counts
+        return self.is_untitled and [value.removesuffix(".0") for value in self.values] in counts
 
 
 def label_spectra(

@@ -60,7 +60,7 @@ def scan(opening: Opening, preview: Preview, name: str, options: ReadOptions) ->
             )
         return None
     table = replace(preview.table, axis=roles.axis)
-    count = count_rows(opening.below(table.dialect.skip), table, summaries=False)
+    count = count_rows(opening.below(table.dialect.skip), table, labelled=True)
     try:
         (mz,), words = parse(
             opening.below(table.dialect.skip), table, count, [roles.axis], [*roles.candidates]
@@ -95,6 +95,10 @@ def scan(opening: Opening, preview: Preview, name: str, options: ReadOptions) ->
     listing.labels, listing.notices = label_spectra(name, fields, range(1, len(spectra) + 1), table.dialect)
     if len(spectra) == 1:
         listing.labels.pop("name", None)
+    labelling = {candidate.column for candidate in constant}
+    for column in roles.candidates if chosen else ():
+        if column not in labelling and names.is_label(header[column]):
+            listing.notices.append(f"{header[column]!r} varies within a spectrum, so it is no label.")
     return listing
 
 
@@ -112,7 +116,9 @@ def _roles(preview: Preview, options: ReadOptions) -> _Roles | None:
     """What the header and the first rows suggest; None if they leave no column for labels."""
     head = preview.head
     width = head.shape[1]
-    if width < 3 or options.mz_column in (0, "0") or preview.heading.labels:
+    if width < 3 or options.mz_column in (0, "0"):
+        return None
+    if preview.heading.labels and not names.names_both(preview.heading.roles):
         return None
     header = preview.heading.roles or [""] * width
     numeric = np.flatnonzero(~np.isnan(head).all(axis=0)).tolist()

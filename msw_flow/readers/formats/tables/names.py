@@ -75,6 +75,12 @@ def is_measure(name: str) -> bool:
     return _test(_MEASURE, name)
 
 
+def names_both(header: list[str]) -> bool:
+    """Whether a row calls one column m/z and another intensity, in words rather than by units."""
+    words = [name for name in header if not is_unit(name)]
+    return any(map(is_mz, words)) and any(map(is_intensity, header))
+
+
 def is_note(name: str) -> bool:
     """Whether a column beside one of intensities is no spectrum."""
     return is_measure(name) or _test(_REMARK, name)

@@ -24,6 +24,7 @@ _MOST_LABELS = 200  # Columns before the axis, and after it.
 _SIDE_ROWS = 40
 _LEAST_POINTS = 3
 _LONG_RUN = 20  # So many values are not in order by chance.
+_MANY_POINTS = 100
 _LOWEST_MZ = 10  # Times, doses and counters start lower.
 _CLEAR_LEAD = 2  # In merit. Columns are the usual shape, and win by any lead.
 # R puts X before a name that is a number; people put m/z before it, or a unit after it.
@@ -58,8 +59,11 @@ def without_affixes(cells: list[str]) -> list[str]:
 
 def has_row_names(top: Top, rows: list[list[str]]) -> bool:
     """Whether the rows are a cell longer than the top, as R gives its row names no heading."""
-    widths = [len(trimmed(row)) for row in rows if 2 * len(row) > len(top.cells)]
-    return bool(widths) and all(width == len(top.cells) + 1 for width in widths)
+    rows = [row for row in rows if 2 * len(row) > len(top.cells)]
+    if not rows or any(len(trimmed(row)) != len(top.cells) + 1 for row in rows):
+        return False
+    # The top may have lost its last m/z instead. Then the cell below its first is an intensity.
+    return not top.start or rows[0][0].strip() == "1" or not is_number(rows[0][top.start].strip())
 
 
 def find_top(opening: Opening, delimiter: str, options: ReadOptions) -> Top | None:
@@ -72,34 +76,35 @@ def find_top(opening: Opening, delimiter: str, options: ReadOptions) -> Top | No
         line for line in opening.lines[top.line + 1 :] if not is_blank(line) or dialect.is_marked_row(line)
     )
     rows = [cells_of(line, delimiter) for line in islice(body, _SIDE_ROWS)]
-    usual = max(map(len, rows), default=0)
-    shift = int(has_row_names(top, rows))
-    if usual < min(top.stop, _LONG_RUN):
+    if max(map(len, rows), default=0) < min(top.stop, _LONG_RUN):
         return None
-    titles = [""] * shift + top.cells[: top.start] or [top.cells[0]]
+    titles = [""] * has_row_names(top, rows) + [cell.strip() for cell in top.cells[: top.start]]
     sides = [
         (title, [row[column].strip() for row in rows if len(row) > column])
-        for column, title in enumerate(titles)
+        for column, title in enumerate(titles or top.cells[:1])
     ]
     axis = _values(top.cells[top.start : top.stop][:_SIDE_ROWS])
+    is_short = top.stop - top.start < _LONG_RUN
+    if rivals := [rival for title, cells in sides if (rival := _as_axis(title, cells))]:
+        return top if not is_short and _wins(top, axis, rivals, bool(titles), opening) else None
+    if is_short or columns.counts_rows(axis):
+        return top if titles and _is_plain_enough(axis, *sides[0], is_short) else None
+    return top
+
+
+def _wins(top: Top, axis: Array, rivals: list[tuple[str, Array]], has_corner: bool, opening: Opening) -> bool:
+    """Whether the top, which begins with `axis`, is clearly more of an m/z axis than any side."""
     length = top.stop - top.start
-    rivals = [rival for title, cells in sides if (rival := _as_axis(title.strip(), cells))]
-    if length < _LONG_RUN or columns.counts_rows(axis):
-        if not rivals:
-            return top if _is_plain_enough(top, axis, sides, bool(shift)) else None
-        if length < _LONG_RUN:
-            return None
-    if not rivals:
-        return top
     count = sum(stretch.data.count(b"\n") for stretch in opening.below(top.line + 1))
     along = _merit(axis, length, count) + 3 * names.mentions_mz(re.sub(r"\d", "", top.cells[top.start]))
     down = max(_merit(values, count, length) + _merit_of_title(title, values) for title, values in rivals)
-    if not top.start and not shift and not _leads_into(top.cells[0], rivals[0][1]):
-        along += _CLEAR_LEAD  # The corner belongs to the top, and the side is only first intensities.
-    if along - down >= _CLEAR_LEAD:
-        return top
-    if down > along:
-        return None
+    if not has_corner and not _leads_into(top.cells[0], rivals[0][1]):
+        along += _CLEAR_LEAD  # The side is only the first intensity of each row.
+    elif length < _MANY_POINTS and any(not names.is_label(title) for title, _ in rivals):
+        # Few spectra are so short, while many studies have as many samples.
+        along -= _CLEAR_LEAD + any(names.is_mz(title) or names.is_other_axis(title) for title, _ in rivals)
+    if along - down >= _CLEAR_LEAD or down > along:
+        return along > down
     raise InputError(
         f"its numbers are in order both along the top (from {axis[0]:g}) and down the side (from "
         f"{rivals[0][1][0]:g}), so either could be m/z. Set table_shape to 'rows' if each row is a spectrum, "
@@ -133,16 +138,23 @@ def _first_axis(lines: list[str], delimiter: str, insisted: bool) -> Top | None:
         if is_title or (top is None and is_blank(line)):
             continue
         if numbering is not None:
-            is_better = top is not None and top.stop - top.start >= _LONG_RUN
-            return top if is_better or (top and names.is_mz(cells[0])) else numbering
+            is_better = top is not None and np.isnan(_value(cells[0]))
+            return top if top and is_better and (names.is_mz(cells[0]) or top.stop > _LONG_RUN) else numbering
         if top is None:
             return Top(number, cells, *run) if insisted else None
         if not columns.counts_rows(_values(cells[top.start : top.stop][:_LONG_RUN])):
-            is_headed = number > 0 and len(cells_of(lines[number - 1], delimiter)) == len(cells)
-            is_short = top.stop - top.start < _LONG_RUN
-            return None if is_headed and is_short and not insisted and not names.is_mz(cells[0]) else top
+            above = top_cells(lines[number - 1], delimiter) if number else []
+            is_row = len(above) == len(cells) and _is_first_row(top)
+            return top if insisted or not is_row else None
         numbering = top
     return numbering
+
+
+def _is_first_row(top: Top) -> bool:
+    """Whether numbers below a header are data that happen to be in order, as those of a dilution are."""
+    if top.stop - top.start < _LONG_RUN:
+        return not names.is_mz(top.cells[0])
+    return top.start == 1 and is_number(top.cells[0].strip())
 
 
 def _numeric_run(cells: list[str]) -> tuple[int, int] | None:
@@ -174,14 +186,11 @@ def _ordered_part(top: Top) -> Top | None:
     return None
 
 
-def _is_plain_enough(top: Top, axis: Array, sides: list[tuple[str, list[str]]], row_names: bool) -> bool:
+def _is_plain_enough(axis: Array, corner: str, side: list[str], is_short: bool) -> bool:
     """Whether a top that is short, or only counts, is an axis: then the side must plainly be labels."""
-    title, cells = sides[0]
-    is_corner = not title.strip() or names.is_label(title) or names.mentions_mz(title)
-    is_worded = all(cell and np.isnan(_value(cell)) for cell in cells)
-    if not (top.start or row_names) or not is_corner or not is_worded:
-        return False
-    return axis.min() >= _LOWEST_MZ or top.stop - top.start >= _LONG_RUN
+    is_corner = not corner or names.is_label(corner) or names.mentions_mz(corner)
+    is_worded = all(cell and np.isnan(_value(cell)) for cell in side)
+    return is_corner and is_worded and (axis.min() >= _LOWEST_MZ or not is_short)
 
 
 def _as_axis(title: str, cells: list[str]) -> tuple[str, Array] | None:
@@ -193,9 +202,8 @@ def _as_axis(title: str, cells: list[str]) -> tuple[str, Array] | None:
     if numbers[0]:
         title = next((cell for cell in (title, *cells[: numbers[0]]) if names.is_mz(cell)), "")
     values = values[numbers]
-    return (
-        (title, values) if _in_order(values) or (names.is_mz(title) and columns.is_ordered(values)) else None
-    )
+    may_repeat = names.is_mz(title) or (len(values) > 5 and (values % 1).any())  # Where it is rounded.
+    return (title, values) if _in_order(values) or (may_repeat and columns.is_ordered(values)) else None
 
 
 def _merit(values: Array, length: int, other_length: int) -> int:
@@ -204,8 +212,8 @@ def _merit(values: Array, length: int, other_length: int) -> int:
     is_whole = not (values % 1).any()
     merit = -3 if columns.counts_rows(values) else -int(is_whole) - int(values.min() < _LOWEST_MZ)
     merit -= 2 * (length < _LONG_RUN)
-    merit -= len(steps) > 2 and bool(steps.max() > 5 * np.median(steps))
-    return merit + (length >= 4 * other_length)
+    merit -= len(steps) > 2 and bool(steps.max() > 5 * np.median(steps) > 0)
+    return merit + (length >= max(4 * other_length, _MANY_POINTS))
 
 
 def _merit_of_title(title: str, values: Array) -> int:

@@ -46,8 +46,8 @@ class Parsed(NamedTuple):
     words: list[Words]
 
 
-def count_rows(stretches: Iterable[Stretch], table: Table, summaries: bool = True) -> int:
-    """The rows, without words below them. With `summaries`, a last row headed "Mean" is such words."""
+def count_rows(stretches: Iterable[Stretch], table: Table, labelled: bool = False) -> int:
+    """The rows, without words and sums below them. `labelled` says that any row may start with a word."""
     count = 0
     last = b""
     for stretch in stretches:
@@ -56,7 +56,10 @@ def count_rows(stretches: Iterable[Stretch], table: Table, summaries: bool = Tru
         last = last[-(1 << 16) :] + rows
         _check_size(count - _FOOTER_LINES, table)
     for line in reversed(last.rsplit(b"\n", _FOOTER_LINES + 1)[:-1][-_FOOTER_LINES:]):
-        if not _is_footer(decode(line)[0], table, summaries):
+        # A sample may be called Max. Then that stands in other rows too.
+        word = re.match(rb"\W*\w*", line)
+        is_lone = word is not None and last.count(b"\n" + word[0]) == 1
+        if not _is_footer(decode(line)[0], table, is_lone or not labelled, labelled):
             break
         count -= 1
     _check_size(count, table)
@@ -101,13 +104,13 @@ def _check_size(count: int, table: Table) -> None:
         )
 
 
-def _is_footer(line: str, table: Table, summaries: bool) -> bool:
+def _is_footer(line: str, table: Table, summaries: bool, labelled: bool) -> bool:
     """Words below the table, as opposed to a last row with a bad cell."""
     if not re.match(r"""[\s"']*([^\W\d]|[\[<*(]|[-=]{2})""", line):
         return False
     cells = trimmed(split(line, table.dialect.delimiter))
     shaped = len(cells) == table.width or (table.ragged and len(cells) > 2)
-    if not summaries and table.axis is not None:  # Rows may start with words, and end in empty cells.
+    if labelled and table.axis is not None:  # Rows may start with words, and end in empty cells.
         shaped |= len(cells) > table.axis and is_number(cells[table.axis])
     return not (shaped and any(map(is_number, cells))) or (summaries and simplified(cells[0]) in _SUMMARIES)
 

@@ -44,7 +44,7 @@ def survey(opening: Opening, delimiter: str, options: ReadOptions) -> Preview:
     start = dialect.find_start(lines, probes, delimiter)
     if start is None:
         raise InputError("it has no rows of numbers. Expected columns of m/z and intensity.")
-    start = _below_header(lines, start, probes, delimiter)
+    start = _first_row(lines, _below_header(lines, start, probes, delimiter), delimiter)
     body = islice((line for line in lines[start:] if not is_blank(line)), _HEAD_ROWS)
     cut = [split(line, delimiter) for line in body]
     rows = [trimmed(cells) for cells in cut]
@@ -83,6 +83,17 @@ def _below_header(lines: list[str], start: int, probes: list[str], delimiter: st
         if any(map(names.is_mz, cells)) and not any(map(is_number, cells)):
             below = dialect.find_start(lines[at:], probes, delimiter) if at > start else None
             return start if below is None else at + below
+    return start
+
+
+def _first_row(lines: list[str], start: int, delimiter: str) -> int:
+    """`start`, unless rows above it have an m/z too, and differ only in labels such as a missing dose."""
+    for at, line in enumerate(lines[: min(start - 1, _HEAD_ROWS)] if start else ()):
+        header = split(line, delimiter)
+        axis = next((column for column, name in enumerate(header) if names.is_mz(name)), 0)
+        if axis and not any(map(is_number, header)):
+            rows = ((number, split(lines[number], delimiter)) for number in range(at + 1, start))
+            return next((n for n, row in rows if len(row) == len(header) and is_number(row[axis])), start)
     return start
 
 

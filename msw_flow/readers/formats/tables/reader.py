@@ -47,6 +47,7 @@ def _scan_text(source: Source, options: ReadOptions) -> Listing:
     words = " ".join(
         str(v) for values in listing.labels.values() if values.dtype == object for v in set(values)
     )
+    words = " ".join([*listing.labels, words])
     if opening.guessed and not words.replace(source.name, "").isascii():
         warn_of_guess(source, words)
     if source.format == "workbook" and not source.named and not _is_convincing(opening, listing):

@@ -38,7 +38,7 @@ class Wide(NamedTuple):
             if axis not in axes:
                 axes[axis] = values[axis][:length]
                 columns.refuse_stacked(axes[axis])
-            gaps = np.isnan(axes[axis]) if self.table.ragged else np.zeros(0, bool)
+            gaps = ~np.isfinite(axes[axis]) if self.table.ragged else np.zeros(0, bool)
             if gaps.any() or np.nan_to_num(values[column][length:]).any():
                 raise InputError(f"column {column + 1} has intensities beside empty m/z cells. Fill them in.")
             yield axes[axis], values[column][:length]
