@@ -153,3 +153,19 @@ def test_a_complete_matrix_measures_faint_cells_and_knows_its_limits():
     # Peaks about as tall as the limit are detected about half of the time.
     assert matrix["detection_limit"].median() == pytest.approx(height, rel=0.15)
     assert 0.25 < matrix["detected"].mean() < 0.8
+
+
+def test_single_ions_do_not_become_features_in_the_mean():
+    """The peaks are given as a detector that knows single ions would give them: ten ions have an S/N of 10."""
+    rng = np.random.default_rng(0)
+    mz = np.linspace(500, 600, 10000)
+    ions = rng.poisson(0.004, (3, len(mz))) * rng.gamma(8, 1 / 8, (3, len(mz)))
+    ions[:, 1000::2000] = 10
+    ions[:, 4000] = 4
+    pulses = np.exp(-0.5 * (np.arange(-8, 9) / 2.5) ** 2)
+    spectra = xr.DataArray([np.convolve(row, pulses, "same") for row in ions], {"mz": mz}, ("spectrum", "mz"))
+    listed = {"spectrum": np.repeat(range(3), 5), "mz": np.tile(mz[1000::2000], 3)}
+    peaks = pd.DataFrame(listed).assign(height=10.0, snr=10.0, fwhm=0.06)
+    features = spectra.msw.find_features(peaks, spectra.msw.common_axis(peaks))
+    assert len(features) <= 6
+    assert (features["found_by"] == "spectra").sum() == 5

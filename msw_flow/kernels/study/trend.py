@@ -28,6 +28,15 @@ def add_censuses(first: Ints, second: Ints) -> Ints:
     return counted(np.concatenate([first, second]))
 
 
+def size_quantile(census: Ints, share: float) -> float:
+    """The size below which this share of a census lies, wherever on the axis. It is 0 if that is empty."""
+    if not len(census):
+        return 0.0
+    _, size, weight = census[np.argsort(census[:, 1])].T
+    below = np.cumsum(weight)
+    return float(2.0 ** (size[np.searchsorted(below, share * below[-1])] / _SIZES_PER_OCTAVE))
+
+
 def typical_size(census: Ints, mz: Floats) -> Floats:
     """The running median of a census at each of `mz`. It is NaN if the census is empty.
 

@@ -7,13 +7,13 @@ import xarray as xr
 from msw_flow.engine.rows import each
 from msw_flow.engine.stage import Reduction, State, stage
 from msw_flow.errors import InputError
-from msw_flow.kernels.jit import Floats
-from msw_flow.kernels.study.trend import add_censuses, take_census, typical_size
+from msw_flow.kernels.jit import Floats, Ints
+from msw_flow.kernels.study.trend import add_censuses, size_quantile, take_census, typical_size
 from msw_flow.parameters import Options
 from msw_flow.stages.inputs import empty_table, numbers, require
 from msw_flow.stages.study.tally import width_census
 
-_COLUMNS = dict.fromkeys(("mz", "fwhm", "step", "coverage"), float)
+_COLUMNS = dict.fromkeys(("mz", "fwhm", "step", "coverage", "ion_noise"), float)
 _KNOTS = 257
 _STEPS_SAMPLED = 128  # Of each spectrum's axis.
 _POINTS_PER_WIDTH = 6  # Averaging over such a step widens a peak by 1%.
@@ -23,14 +23,19 @@ _COARSER = 1.2
 _FINER = 0.8
 _FEW_POINTS_PER_WIDTH = 4
 _MOST_POINTS = 4_000_000
+# Spectra that are zero on more of their axis than this have no noise but single ions. Its size is then taken
+# from the height per unit of S/N of their weak peaks, at a low quantile so as not to overstate it.
+_SPARSE = 0.25
+_WEAK_SNR = 15
+_LOW_QUANTILE = 0.1
 
 
 def _merge(first: State, second: State) -> State:
     return {
         "low": np.minimum(first["low"], second["low"]),
         "high": np.maximum(first["high"], second["high"]),
-        **{name: first[name] + second[name] for name in ("spectra", "points")},
-        **{name: add_censuses(first[name], second[name]) for name in ("steps", "widths")},
+        **{name: first[name] + second[name] for name in ("spectra", "points", "zeros")},
+        **{name: add_censuses(first[name], second[name]) for name in ("steps", "widths", "noises")},
     }
 
 
@@ -51,11 +56,21 @@ def _finish(state: State, options: Options) -> pd.DataFrame:
         step = _FINER * own_step
     step *= max(1, _points_before(mz, step)[-1] / _MOST_POINTS)
     coverage = state["points"][0] / state["spectra"][0] / _points_before(mz, own_step)[-1]
-    return pd.DataFrame({"mz": mz, "fwhm": fwhm, "step": step, "coverage": min(coverage, 1.0)})
+    empty = 1 - min(coverage, 1) * (1 - state["zeros"][0] / state["spectra"][0] / _STEPS_SAMPLED)
+    noise = size_quantile(state["noises"], _LOW_QUANTILE) if empty > _SPARSE else 0.0
+    return pd.DataFrame(dict(zip(_COLUMNS, (mz, fwhm, step, min(coverage, 1.0), noise), strict=True)))
 
 
 def _template(spectra: xr.DataArray, options: Options) -> pd.DataFrame:
     return empty_table(_COLUMNS)
+
+
+def _noise_census(peaks: pd.DataFrame) -> Ints:
+    snr = numbers(peaks, "snr")
+    weak = (snr > 0) & (snr < _WEAK_SNR)
+    return take_census(
+        np.ones(weak.sum()), numbers(peaks, "height")[weak] / snr[weak], np.ones(weak.sum(), np.int64)
+    )
 
 
 @stage(
@@ -73,7 +88,8 @@ def common_axis(spectra: xr.DataArray, peaks: pd.DataFrame | None, options: Opti
     Returns
     -------
     A few hundred rows along the axis: at each `mz`, the peaks' typical `fwhm` and the axis' `step`.
-    `coverage` is the share of the axis for which a spectrum stores points.
+    `coverage` is the share of the axis for which a spectrum stores points. In spectra that are mostly zeros,
+    `ion_noise` is the height that counts for an S/N of one; in others it is 0.
 
     Examples
     --------
@@ -83,19 +99,23 @@ def common_axis(spectra: xr.DataArray, peaks: pd.DataFrame | None, options: Opti
     >>> axis["mz"].iloc[[0, -1]].round().tolist()
     [2000.0, 20000.0]
     """
-    shared = spectra["mz"].ndim == 1
-    repeats = len(spectra) if shared else 1
-    axes = [one.mz for one in each(spectra[:1] if shared else spectra) if len(one.mz) > 1]
-    picks = [np.linspace(0, len(mz) - 2, _STEPS_SAMPLED).astype(np.int64) for mz in axes]
-    places = np.array([mz[at] for mz, at in zip(axes, picks, strict=True)]).ravel()
-    steps = np.array([mz[at + 1] - mz[at] for mz, at in zip(axes, picks, strict=True)]).ravel()
+    rows = [one for one in each(spectra) if len(one.mz) > 1]
+    places, steps, values = np.empty((3, len(rows), _STEPS_SAMPLED))
+    for k, one in enumerate(rows):
+        at = (2 * np.arange(_STEPS_SAMPLED) + 1) * (len(one.mz) - 1) // (2 * _STEPS_SAMPLED)
+        places[k] = one.mz[at]
+        steps[k] = one.mz[at + 1] - one.mz[at]
+        values[k] = one.y[at]
+    peaks = empty_table({"spectrum": int, "mz": float}) if peaks is None else peaks
     return {
-        "low": np.array([min((mz[0] for mz in axes), default=np.inf)]),
-        "high": np.array([max((mz[-1] for mz in axes), default=-np.inf)]),
-        "spectra": np.array([repeats * len(axes)]),
-        "points": np.array([repeats * sum(map(len, axes))]),
-        "steps": take_census(places, steps, np.full(len(steps), repeats)),
-        "widths": np.empty((0, 3), np.int64) if peaks is None else width_census(peaks),
+        "low": np.array([min((one.mz[0] for one in rows), default=np.inf)]),
+        "high": np.array([max((one.mz[-1] for one in rows), default=-np.inf)]),
+        "spectra": np.array([len(rows)]),
+        "points": np.array([sum(len(one.mz) for one in rows)]),
+        "zeros": np.array([(values == 0).sum()]),
+        "steps": take_census(places.ravel(), steps.ravel(), np.ones(steps.size, np.int64)),
+        "widths": width_census(peaks),
+        "noises": _noise_census(peaks),
     }
 
 

@@ -40,6 +40,11 @@ _SHARE = 1 / len(evidence.FOUND_BY)
 # Putting spectra on a common axis correlates their noise, and the detector then passes more than it is
 # asked to. So it is asked for this much less. Tuned on simulated blanks, with benchmarks/study.py.
 _CAUTION = 10
+# A mean hides that its noise is of single ions, so the detector takes them for peaks. So in the sum, a
+# peak must also be so many times the spectra's own `ion_noise`. The bar rises more slowly with their number
+# than dense noise would, as most of them add nothing. Both are tuned on TOF scans and on simulated counts.
+_LEAST_ION_SNR = 5.0
+_ION_NOISE_GROWTH = 0.25
 # An instrument that stores less of its axis has cut off the noise, and with it all that a patch could add.
 _LEAST_COVERAGE = 0.25
 
@@ -66,6 +71,9 @@ def _pooled_peaks(state: State, chosen: Flags, false_peaks: float) -> State:
     peaks = detect_peaks.function(
         spectra, detect_peaks.parse({"false_peaks": false_peaks / _CAUTION, "allow_centroided": True})
     )
+    counts = pools["pool_counts"][peaks["spectrum"]]
+    least = _LEAST_ION_SNR * state["ion_noise"][0] * counts**_ION_NOISE_GROWTH / counts
+    peaks = peaks[~(peaks["height"] < least)]
     columns = positions(peaks), numbers(peaks, "fwhm"), numbers(peaks, "snr"), names[peaks["spectrum"]]
     return dict(zip(_FOUND, columns, strict=True))
 
@@ -91,6 +99,7 @@ def _complete(state: State) -> Flags:
 
 def _merge(first: State, second: State) -> State:
     state = merge_tallies(first, second) | merge_pools(first, second)
+    state["ion_noise"] = first["ion_noise"]
     state["patch_budget"] = np.minimum(first["patch_budget"], second["patch_budget"])
     return _with_patches_closed(state, _complete(state), first, second)
 
@@ -181,6 +190,7 @@ def find_features(
     chosen = labelled_as(spectra, options.where, "where")
     members = [own if wanted else {} for own, wanted in zip(members, chosen, strict=True)]
     state = tally(spectra, peaks, options, design["blank"].to_numpy(bool)) | sum_pools(spectra, axis, members)
+    state["ion_noise"] = np.array([numbers(axis, "ion_noise").max(initial=0)])
     count = numbers(design, "patches").max(initial=1) if patches else 1
     state["patch_budget"] = np.array([_SHARE * options.false_features / count])
     return _with_patches_closed(state, _complete(state))
