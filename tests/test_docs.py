@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 import pytest
+from manual import JOBS, check_results, follow
 
 from msw_flow.workflow.loading import load_workflow
 from msw_flow.workflow.reference import reference_page
@@ -28,7 +29,29 @@ def links(page):
     return re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8"))
 
 
-@having(lambda page: blocks(page, "python"))
+@pytest.fixture
+def succeed(cli):
+    def run(arguments):
+        status, printed = cli(*arguments)
+        assert status == 0, printed
+        assert "Warning" not in printed
+
+    return run
+
+
+@pytest.mark.parametrize("page", JOBS, ids=lambda page: page.name)
+def test_a_job_gives_what_its_page_shows(page, succeed):
+    follow(page, succeed)
+    check_results(page)
+
+
+def test_the_commands_after_installing(succeed):
+    follow(ROOT / "docs/install.md", succeed)
+    assert Path("demo/report.html").exists()
+    assert Path("examples/scans.mzML").exists()
+
+
+@having(lambda page: page not in JOBS and blocks(page, "python"))
 def test_python_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), {"__name__": "example"})

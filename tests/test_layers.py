@@ -14,7 +14,7 @@ LAYERS = [
     ("kernels",),
     ("engine", "readers", "simulation"),
     ("stages", "helpers", "export", "reopening", "results"),
-    ("plots",),
+    ("plots", "examples"),
     ("accessor", "plugins", "workflow"),
     ("public",),
     ("__init__",),

@@ -196,6 +196,22 @@ def demo(output: Folder = Path("msw-flow-demo"), overwrite: Overwrite = False) -
 
 
 @app.command()
+def examples(
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="DIR", help="The folder for the files.")
+    ] = Path("examples"),
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace files of the same names.")] = False,
+) -> None:
+    """Write simulated files to follow the manual on."""
+    from msw_flow.examples.files import DESCRIPTIONS, write_examples
+
+    write_examples(output, overwrite)
+    tell(f"Simulated files in {output.absolute()}:")
+    for name, description in DESCRIPTIONS.items():
+        tell(f"  {name:15} {description}.")
+
+
+@app.command()
 def validate(
     workflow: WorkflowName,
     inputs: OtherInputs = None,

@@ -73,20 +73,3 @@ def plugin_env(tmp_path_factory):
     install = [sys.executable, "-m", "pip", "install", "-q", "--no-index", "--disable-pip-version-check"]
     subprocess.run([*install, "--target", folder / "site", wheel], check=True)
     return os.environ | {"PYTHONPATH": str(folder / "site")}
-
-
-@pytest.fixture
-def cli(monkeypatch, capsys, tmp_path):
-    """Run the command in this process, in an empty folder. Gives the status and all that it printed."""
-    from msw_flow.cli import main
-
-    monkeypatch.chdir(tmp_path)
-
-    def call(*arguments):
-        monkeypatch.setattr(sys, "argv", ["msw-flow", *map(str, arguments)])
-        with pytest.raises(SystemExit) as exit_:
-            main()
-        printed = capsys.readouterr()
-        return exit_.value.code or 0, printed.out + printed.err
-
-    return call
