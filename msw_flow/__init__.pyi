@@ -60,6 +60,7 @@ __all__ = [
     'Run',
     'RunError',
     'SpectraAccessor',
+    'annotate_peaks',
     'assign_peaks',
     'bin_spectra',
     'build_workflow',
@@ -132,6 +133,18 @@ __all__ = [
     'write_report',
     'write_tiff',
 ]
+
+def annotate_peaks(
+    spectra: DataArray,
+    peaks: Table,
+    *,
+    dim: str | None = None,
+    tolerance: float | Literal['auto'] = 'auto',
+    unit: Literal['ppm', 'Da'] = 'ppm',
+    compounds: str | Mapping[str, float | str] | Sequence[Mapping[str, float | str | None] | float | str] | Sequence[Any] | PathLike[str],
+    adducts: str | Sequence[str] | None = None,
+) -> Table:
+    """Name the peaks, or the ions of a mass list, that match a compound of yours as one of its adducts."""
 
 def assign_peaks(
     spectra: DataArray,
@@ -240,7 +253,7 @@ def dashboard(
     concavity_threshold: float = 0,
     input_is_detail: bool = False,
 ) -> Dashboard:
-    """Tune `detect_peaks` by eye. The result shows itself in a notebook; elsewhere, call its `show()`."""
+    """Tune `detect_peaks` by eye, and explore a study or an image."""
 
 def deisotope(
     spectra: DataArray,

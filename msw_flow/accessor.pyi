@@ -23,6 +23,18 @@ class SpectraAccessor:
     @property
     def plot(self) -> Plots: ...
 
+    def annotate_peaks(
+        self,
+        peaks: Table,
+        *,
+        dim: str | None = None,
+        tolerance: float | Literal['auto'] = 'auto',
+        unit: Literal['ppm', 'Da'] = 'ppm',
+        compounds: str | Mapping[str, float | str] | Sequence[Mapping[str, float | str | None] | float | str] | Sequence[Any] | PathLike[str],
+        adducts: str | Sequence[str] | None = None,
+    ) -> Table:
+        """Name the peaks, or the ions of a mass list, that match a compound of yours as one of its adducts."""
+
     def assign_peaks(
         self,
         peaks: Table,

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar
@@ -56,12 +57,15 @@ def load_workflow(
         path, base = find_workflow(source)
         document = read_document(path)
     _spell_out(document)
+    changed = set()
     for name, value in settings.items():
-        apply_setting(document, name, _copied(value), f"--set {name}")
+        changed.add(apply_setting(document, name, _copied(value), f"--set {name}"))
     for name, value in (flags or {}).items():
         place = _FLAG_NAMES.get(name, f"--{name.replace('_', '-')}")
-        apply_setting(document, _FLAG_KEYS.get(name, name), value, place)
-    return _checked(document, base)
+        changed.add(apply_setting(document, _FLAG_KEYS.get(name, name), value, place))
+    # Whoever narrows what is saved does not want the file's formats for the rest.
+    narrowed = ("outputs", "save") in changed and ("outputs", "formats") not in changed
+    return _with_usable_formats(_checked(document, base), document, drop_others=narrowed)
 
 
 def _copied(value: Any) -> Any:
@@ -89,11 +93,17 @@ def _checked(document: Document, base: Path) -> Workflow:
     if read.sample_sheet:
         read = read.model_copy(update={"sample_sheet": absolute(read.sample_sheet, base)})
     outputs = _outputs(document, steps, base, isinstance(inputs, Simulation))
-    workflow = Workflow(inputs, read, tuple(steps), outputs, _options(document, ("execution",), Execution))
-    for form in outputs.formats:
-        if form in _FORMAT_NEEDS and not workflow.saved_as(form):
-            document.fail(("outputs", "formats"), f"The format {form} needs {_FORMAT_NEEDS[form]}.")
-    return workflow
+    return Workflow(inputs, read, tuple(steps), outputs, _options(document, ("execution",), Execution))
+
+
+def _with_usable_formats(workflow: Workflow, document: Document, drop_others: bool) -> Workflow:
+    """A format that suits no saved result is a mistake, unless it is to be dropped."""
+    asked = workflow.outputs.formats
+    unusable = [form for form in asked if form in _FORMAT_NEEDS and not workflow.saved_as(form)]
+    if unusable and not drop_others:
+        document.fail(("outputs", "formats"), f"The format {unusable[0]} needs {_FORMAT_NEEDS[unusable[0]]}.")
+    formats = tuple(form for form in asked if form not in unusable)
+    return replace(workflow, outputs=workflow.outputs.model_copy(update={"formats": formats}))
 
 
 def _mapping(document: Document, key: Key, value: Any, valid: tuple[str, ...] = ()) -> dict[str, Any]:

@@ -82,8 +82,11 @@ def path_parameters(stage: Stage) -> set[str]:
     return {name for name, field in fields if is_path(field)}
 
 
-def apply_setting(document: Document, name: str, value: Any, place: str) -> None:
-    """Change a document whose stages are in their long form. Paths are from the current folder."""
+def apply_setting(document: Document, name: str, value: Any, place: str) -> Key:
+    """Change a document whose stages are in their long form, and give the full key that was changed.
+
+    Paths are from the current folder.
+    """
     try:
         key = _locate(name, document.value["stages"])
     except ConfigError as error:
@@ -101,6 +104,7 @@ def apply_setting(document: Document, name: str, value: Any, place: str) -> None
     holder[key[-1]] = value
     document.places = {k: known for k, known in document.places.items() if k[: len(key)] != key}
     document.places[key] = place
+    return key
 
 
 def _from_here(value: Any) -> Any:

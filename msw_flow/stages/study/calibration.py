@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 import xarray as xr
+from pydantic import PositiveFloat
 
 from msw_flow.engine.rows import table
 from msw_flow.engine.stage import stage
@@ -16,7 +17,6 @@ from msw_flow.kernels.study.warp import TERMS, Peaks, Warp, fit, match_widening
 from msw_flow.parameters import Options, param
 from msw_flow.stages.inputs import (
     NO_WIDTHS,
-    Distance,
     Masses,
     Tolerance,
     numbers,
@@ -38,7 +38,7 @@ _NARROW, _WIDE = 0.1, 100.0  # A given tolerance beyond these, in peak widths, g
 
 
 class MatchOptions(Tolerance):
-    tolerance: Distance = param(
+    tolerance: PositiveFloat | Literal["auto"] = param(
         2000.0,
         "The largest error of m/z to look for. 'auto' starts at two peak widths, and widens for a spectrum "
         "in which too few references agree.",
