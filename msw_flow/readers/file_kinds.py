@@ -41,6 +41,12 @@ _NEVER_SPECTRA = re.compile(
 _PAPERWORK = re.compile(
     r"(read_?me|licen[cs]e|copying|change(s|log)|notes?|requirements|(md5|sha\d+|check)sums?)([-_ ].*)?", re.I
 )
+# Words that spectra have in their names too, so these only raise a doubt that the content must settle.
+_HINT_OF_NOTES = re.compile(
+    r"(?<![a-z])(read_?me|notes?|notiz(en)?|info(rmation)?|comments?|remarks?|proto[ck]oll?s?|methods?|logs?"
+    r"|(lab|log|note)[-_ ]?book|description|about|todo|meta(data)?|param(eter)?s|settings|layout)(?![a-z])",
+    re.I,
+)
 # What operating systems and file servers keep on a drive, deleted files among it.
 _SYSTEM_NAMES = {"__macosx", "$recycle.bin", "recycler", "system volume information", "thumbs.db"}
 _SYSTEM_NAMES |= {"lost+found", "#recycle", "@recycle", "@eadir", "#snapshot", "__pycache__"}
@@ -60,6 +66,11 @@ def is_hidden(name: str) -> bool:
 def is_paperwork(stem: str) -> bool:
     """Whether a name is that of a read-me file, notes or the like."""
     return _PAPERWORK.fullmatch(stem) is not None
+
+
+def may_be_notes(stem: str) -> bool:
+    """Whether a name has a word such as "protocol" in it."""
+    return _HINT_OF_NOTES.search(stem) is not None
 
 
 def is_never_spectra(suffix: str) -> bool:

@@ -47,8 +47,8 @@ def summarize(inputs: Inputs, **options: Any) -> list[dict[str, str]]:
     catalog = scan(sources, settings)
     formats = np.array([source.format for source in catalog.sources], object)[catalog.file_numbers]
     entries = [_of_many(catalog[np.flatnonzero(formats == name)]) for name in dict.fromkeys(formats)]
-    if entries and (remarks := [*filter(None, [catalog.left_out_note()]), *catalog.remarks.notices]):
-        entries[-1]["note"] = some(remarks, " ")
+    if remarks := [*filter(None, [catalog.left_out_note()]), *catalog.remarks.notices]:
+        entries.append({"file": "All inputs", "note": some(remarks, " ")})
     unread = set(catalog.remarks.unread)
     skipped = sorted(catalog.ignored, key=lambda fault: fault.message not in unread)  # Likely spectra first.
     for key, verb, faults in (("error", "failed", catalog.failures), ("skipped", "were skipped", skipped)):
@@ -145,7 +145,10 @@ def _decoded(catalog: Catalog) -> dict[str, str]:
     declares = catalog.sources[0].format in ("mzml", "mzxml", "imzml")
     if declares and claims.any() != ("centroid" in kinds):
         kind += ", though declared centroid" if claims.any() else ", though not declared so"
-    return {"m/z": _span(np.array(ends or [np.nan]), ".4f"), "data": kind}
+    span = _span(np.array(ends or [np.nan]), ".4f")
+    if len(probes) < len(rows) and np.ptp(catalog.lengths[rows]):
+        span += f", in {len(probes)} spectra of them"
+    return {"m/z": span, "data": kind}
 
 
 def _span(values: Array, style: str) -> str:

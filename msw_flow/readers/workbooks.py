@@ -95,6 +95,11 @@ def _text(file: File, position: int, stamp: object) -> bytes:
     for (row, column), error in errors.get(sheet.name, {}).items():
         if row < len(rows) and column < len(rows[row]):
             rows[row][column] = error
+    # A label that is merged over several rows is stored in the first alone.
+    for (top, column), (bottom, last_column) in sheet.merged_cell_ranges or ():
+        if column == last_column and top < len(rows) and column < len(rows[top]):
+            for cells in rows[top + 1 : bottom + 1]:
+                cells[column] = rows[top][column]
     margin = sheet.start[1] if sheet.start else 0  # Empty columns on the left are no part of a table.
     return "".join("\t".join(map(_spelt, row[margin:])) + "\n" for row in rows).encode(errors="replace")
 

@@ -8,6 +8,7 @@ import zipfile
 from dataclasses import replace
 
 import numpy as np
+import openpyxl
 import pytest
 import reader_files as write
 from numpy.testing import assert_array_equal
@@ -81,11 +82,17 @@ def test_a_file_that_may_be_a_spectrum_is_named_and_fails_nothing(plate, name, c
 def test_notes_photos_and_system_files_get_no_warning(plate):
     for name in ("plate.JPG", "protocol.pdf", "Thumbs.db", "~$book.xlsx", "$RECYCLE.BIN/S-1/$R1.csv"):
         put(plate, name, bytes(99))
-    for name in ("notes.txt", "README", "info.json"):
+    for name in ("notes.txt", "README", "info.json", "MALDI protocol.txt", "lab_book_2.txt"):
         put(plate, name, "Spotted on 3 May, 2 µl each.\n")
+    write.table(plate / "mice.csv", [["id", "age", "g"], *([k, 9 - k % 2, 20.5] for k in range(1, 9))])
     write.workbook(plate / "layout.xlsx", wells=[["file", "dose"], ["a", 1], ["b", 2]], notes=[["Day", 3]])
     for inputs in ways(plate):
         assert opened(inputs) == (["a", "b"], "")
+
+
+def test_a_spectrum_may_have_a_word_of_notes_in_its_name(plate):
+    put(plate, "log_phase.txt", TABLE)
+    assert opened(plate) == (["a", "b", "log_phase"], "")
 
 
 def test_a_skipped_file_is_read_when_it_is_named_too(plate):
@@ -172,6 +179,14 @@ def test_a_sample_sheet_in_a_workbook(plate):
     assert found.dose.values.tolist() == [2, 1e-5]
     assert found.code.values.tolist() == ["010", "007"]
     assert (found.day[1].item()[:10], found.note[1].item()) == ("2024-02-01", 'a "b" c')
+
+
+def test_a_label_merged_over_rows_holds_for_each(plate):
+    path = write.workbook(plate.with_name("s.xlsx"), s=[["file", "group"], ["a", "wt"], ["b"]])
+    book = openpyxl.load_workbook(path)
+    book.active.merge_cells("B2:B3")
+    book.save(path)
+    assert open_spectra(plate, sample_sheet=path).group.values.tolist() == ["wt", "wt"]
 
 
 @pytest.mark.parametrize("error", ["#DIV/0!", "#N/A", "#NAME?", "#WERT!", "#¡VALOR!", "Err:502", "####"])

@@ -20,6 +20,8 @@ DOSES = [0.5, 0.5, 10.0, 10.0]
 SHARED = [(MZ, y) for y in YS]
 OWN = [((MZ[: 120 - 30 * (k % 3)] + 0.013 * k).round(4), y[: 120 - 30 * (k % 3)]) for k, y in enumerate(YS)]
 APART = [((MZ * (k + 1)).round(4), y) for k, y in enumerate(YS)]
+FALLING = [(mz[::-1], y[::-1]) for mz, y in OWN]
+WEIGHTS = [20.5, 31.25, 18.75, 25.5]
 NAMED = {"name": NAMES}
 GROUPED = {"name": NAMES, "group": GROUPS}
 PIXELS = {"x": [1, 2, 1, 2], "y": [1, 1, 2, 2]}
@@ -72,6 +74,14 @@ SHAPES = {
     "rows: no corner": (across([], NAMES), SHARED, NAMED),
     "rows: R's names": (across([""], NAMES, top=[f"X{mz}" for mz in MZ]), SHARED, NAMED),
     "rows: mz_ names": (across(["id"], NAMES, top=[f"mz_{mz}" for mz in MZ]), SHARED, NAMED),
+    "rows: Intensity () names": (
+        across(["id"], NAMES, top=[f"Intensity ({mz})" for mz in MZ]),
+        SHARED,
+        NAMED,
+    ),
+    "rows: doses below m/z": (across(["m/z"], [0.5, 1.5, 2.5, 3.5]), SHARED, {}),
+    "rows: rising weights": (across(["m/z", "weight"], range(101, 105), [7.1, 8.2, 9.3, 11]), SHARED, {}),
+    "rows: all numbered by pandas": ([["", *range(120)], *across([0], range(1, 5))], SHARED, {}),
     "rows: labels": (
         across(["", "sample", "group", "dose"], range(4), NAMES, GROUPS, DOSES),
         SHARED,
@@ -131,6 +141,7 @@ SHAPES = {
         {"name": ["wt:1", "wt:2", "ko:1", "ko:2"]},
     ),
     "pairs: bare": (pairs(), OWN, {}),
+    "pairs: falling": (pairs(spectra=FALLING), FALLING, {}),
     "pairs: short first": (pairs(spectra=OWN[2:]), OWN[2:], {}),
     "pairs: far apart": (pairs(spectra=APART), APART, {}),
     "pairs: same axis": (pairs(["m/z", "Intensity"] * 4, spectra=SHARED), SHARED, {}),
@@ -189,6 +200,27 @@ SHAPES = {
         SHARED,
         {"tier": [11, 12, 13, 14]},
     ),
+    "long: unknown numbers, own axes": (
+        long(["Tier", *TIDY[1:]], range(11, 15), spectra=OWN, order="mz"),
+        OWN,
+        {"tier": [11, 12, 13, 14]},
+    ),
+    "long: a weight last": (
+        [[*row[1:], row[0]] for row in long(["weight", "sample", "mz", "Wert"], WEIGHTS, NAMES)],
+        SHARED,
+        NAMED | {"weight": WEIGHTS},
+    ),
+    "long: intensity first": ([row[::-1] for row in long(["group", *TIDY], GROUPS, NAMES)], SHARED, GROUPED),
+    "long: R's table": (
+        [[k or "", *row] for k, row in enumerate(long(["Var1", "Var2", "Freq"], NAMES, order="mz"))],
+        SHARED,
+        NAMED,
+    ),
+    "long: joined by pandas": (
+        [["", "", *TIDY[1:]], *([row[0], k % 120, *row[1:]] for k, row in enumerate(long([], NAMES)))],
+        SHARED,
+        NAMED,
+    ),
     "long: no header": (long([], NAMES), SHARED, NAMED),
     "long: no header, numbers": (long([], range(11, 15), spectra=OWN), OWN, {}),
     "long: key last": ([[*row[1:], row[0]] for row in long(TIDY, NAMES, order="mz")], SHARED, NAMED),
@@ -208,6 +240,15 @@ SHAPES = {
     ),
     # Tables that only resemble those.
     "one: percentages": ([["m/z", "I", "I %"], *zip(MZ, YS[0], YS[1], strict=True)], SHARED[:1], {}),
+    **{
+        f"one: {second}": ([["m/z", first, second], *zip(MZ, YS[0], YS[1], strict=True)], SHARED[:1], {})
+        for first, second in (("Abs. Int.", "Rel. Int."), ("a.i.", "r.i."), ("Intensity", "Intensity_norm"))
+    },
+    "columns: flight times": (
+        [[20000 + k, *row] if k else ["time (ns)", *row] for k, row in enumerate(down(["mz", *NAMES]))],
+        SHARED,
+        NAMED,
+    ),
     "one: share of base": (
         [["Mass", "Height", "% Base"], *zip(MZ, YS[0], YS[1], strict=True)],
         SHARED[:1],
@@ -306,6 +347,17 @@ def test_numbers_in_order_both_ways(tmp_path, corner, top, side, shape):
         assert_array_equal(open_spectra(path, table_shape=insisted), expected[insisted])
 
 
+@pytest.mark.parametrize("order", ["sample", "mz", "random"])
+@pytest.mark.parametrize("key", ["sample", "Tier"])
+def test_numeric_labels_of_many_samples_are_no_spectra(tmp_path, key, order):
+    """The first rows show each label only once or twice, so they look like intensities there."""
+    rng = np.random.default_rng(3)
+    spectra = [(MZ, y) for y in rng.uniform(0, 99, (30, 120)).round(2)]
+    weights = rng.uniform(15, 40, 30).round(3).tolist()
+    rows = long([key, "weight", *TIDY[1:]], range(101, 131), weights, spectra=spectra, order=order)
+    assert_holds(open_spectra(write.table(tmp_path / "a.csv", rows)), spectra, {"weight": weights})
+
+
 def test_rows_without_an_axis(tmp_path):
     path = write.table(tmp_path / "a.csv", YS)
     with pytest.raises(InputError, match="table_shape"):
@@ -356,6 +408,8 @@ def changed(rows, line, column, cell):
         (changed(across(["sample"], NAMES), 1, 2, ""), "line 1, column 2"),
         (changed(across(["sample"], NAMES), 1, 121, "1010.O5 1010.0"), "line 1, column 121"),
         (changed(across(["sample"], NAMES), 1, 121, ""), "line 2 has 121 cells"),
+        (across(["id"], NAMES, top=[f"q{mz}" for mz in MZ]), "4 rows and no m/z axis along the top"),
+        ([[0.1, "+", "ESI", "ms1", "-", "profile", "1000 5", "1001 6"]], "Bruker DataAnalysis"),
         (changed(pairs(), 50, 3, ""), "column 4 has intensities beside empty m/z"),
         (changed(long(TIDY, NAMES), 200, 2, ""), "line 200, column 2"),
         (long(TIDY, GROUPS, order="mz"), "cannot be told apart"),

@@ -42,6 +42,7 @@ def test_lock_mass_scans_are_kept_apart(tmp_path):
         ("<precursorList><precursor/><precursor/></precursorList>", 3),
         (cv("MS:1000582") + "<precursorList><precursor/></precursorList>", 1),
         (cv("MS:1000583") + cv("MS:1000511", 0), 2),
+        (cv("MS:1000580") + cv("MS:1000511", 0) + "<precursorList><precursor/></precursorList>", 2),
         (cv("MS:1000511", "3.0"), 3),
         ("", 1),
     ],
@@ -77,6 +78,14 @@ def test_mobility_frames_are_summed(tmp_path, term):
     assert_array_equal(open_spectra(image), [SUMMED, Y])
 
 
+def test_a_frame_whose_scans_have_their_own_axes_is_not_summed_into_a_comb(tmp_path):
+    mz = np.r_[MZ, MZ + 0.01]
+    third = write.mzml_array("MS:1003007", mz) + "</binaryDataArrayList>"
+    frame = write.mzml_scan(mz, np.r_[Y, 2 * Y]).replace("</binaryDataArrayList>", third)
+    with pytest.raises(InputError, match="ion mobility frame have m/z axes of their own"):
+        open_spectra(write.mzml(tmp_path / "a.mzML", [frame]))
+
+
 @pytest.mark.parametrize(
     ("accession", "name"), [("MS:1003826", "grid"), ("MS:1003780", "zstd"), ("MS:1003089", "prediction")]
 )
@@ -86,6 +95,7 @@ def test_other_ways_of_storing_arrays_are_refused_by_name(tmp_path, accession, n
         open_spectra(path)
 
 
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", ["a.mzMLb", "a.h5", "a.nc"])
 def test_mzmlb_is_refused_by_name(tmp_path, name):
     with h5py.File(tmp_path / name, "w") as file:

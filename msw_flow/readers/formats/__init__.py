@@ -7,7 +7,7 @@ from typing import cast
 from msw_flow.errors import InputError
 from msw_flow.readers.decoding import unicode_form
 from msw_flow.readers.faults import FAULTS, NotSpectraError, UnreadError, explain
-from msw_flow.readers.file_kinds import refusal, split_suffix
+from msw_flow.readers.file_kinds import may_be_notes, refusal, split_suffix
 from msw_flow.readers.formats.base import Format
 from msw_flow.readers.sources import Source
 
@@ -41,6 +41,10 @@ def identify(source: Source) -> str:
     """The format of a source: by its name where that tells, and otherwise by how it begins."""
     if source.skipped:
         raise UnreadError(source.skipped)
+    if source.format == "text" and not source.named and may_be_notes(split_suffix(source.file.name)[0]):
+        verdict = _verdict_on_stranger(source)
+        if not isinstance(verdict, UnreadError):
+            raise verdict
     if source.format:
         return source.format
     suffix = split_suffix(str(source))[1]

@@ -174,7 +174,8 @@ class PsiWalker(Walker):
         if not vocabulary.TANDEM_TYPES.isdisjoint(terms):
             return max(2, len(self.precursors) + 1)
         # imzML writers commonly put level 0 for MS1.
-        if stated or not vocabulary.SURVEY_TYPES.isdisjoint(terms):
+        is_fragmented = _MSN in terms and self.precursors
+        if (stated and not is_fragmented) or not vocabulary.SURVEY_TYPES.isdisjoint(terms):
             return 1
         if _MSN in terms or self.precursors:
             return max(2, len(self.precursors) + 1)

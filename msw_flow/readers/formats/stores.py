@@ -90,7 +90,9 @@ def _netcdf(source: Source) -> xr.Dataset:
         engine = "scipy" if stream.read(3) == b"CDF" else "h5netcdf"
         plain = isinstance(getattr(stream, "raw", None), io.FileIO)
     content = source.file.path if plain else io.BytesIO(source.file.read(limits.MAX_DOCUMENT_BYTES))
-    return xr.open_dataset(content, engine=engine, **_OPENING)
+    # HDF5 files of other programs name no dimensions, and xarray warns unless told how to make them up.
+    unnamed: dict[str, Any] = {"phony_dims": "access"} if engine == "h5netcdf" else {}
+    return xr.open_dataset(content, engine=engine, **unnamed, **_OPENING)
 
 
 def _layout(dataset: xr.Dataset, name: Hashable | None, opening: str) -> Layout:

@@ -13,6 +13,7 @@ from msw_flow.readers.formats.tables import names
 from msw_flow.readers.options import ReadOptions
 
 _LONG_RUN = 20  # So many values do not rise by chance.
+_MANY_COLUMNS = 100
 _SAME_AXIS = 0.05  # Axes of one instrument agree within this share; a spectrum hardly follows its axis so.
 
 
@@ -26,7 +27,7 @@ class Series(NamedTuple):
 def refuse_sheet(first_line: str) -> None:
     """Raise NotSpectraError if a table that is not a spectrum is headed like a sample sheet."""
     header = re.split(r"[,;\t|]", first_line, maxsplit=1000)[:1000]
-    if sum(names.simplified(name).lstrip("x").isdecimal() for name in header) >= _LONG_RUN:
+    if sum(re.search(r"\d\d", name) is not None for name in header) >= _LONG_RUN:
         return  # A row for each sample's spectrum.
     if len(header) > 1 and any(map(names.is_sheet_key, header)) and not any(map(names.is_mz, header)):
         raise NotSpectraError("it looks like a sample sheet, not a spectrum. Pass it as sample_sheet.")
@@ -50,7 +51,12 @@ def choose(header: list[str], head: Array, options: ReadOptions) -> list[Series]
         numeric = numeric[1:]
     if axis is None and options.mz_column is None:
         axis = _axis_by_values(header, head, numeric, not chosen, options.table_shape == "columns")
-    spectra = chosen or _without_notes(header, [column for column in numeric if column != axis])
+    others = [column for column in numeric if column != axis]
+    if axis is not None and header and names.is_mz(header[axis]):
+        others = [
+            column for column in others if not _is_second_axis(header[column], head[:, column])
+        ] or others
+    spectra = chosen or _without_notes(header, others)
     if not spectra:
         raise InputError(
             "it has an m/z column and no intensities. If that column is one, set mz_column to 0."
@@ -127,6 +133,19 @@ def _two_axes(first: str, second: str) -> InputError:
     )
 
 
+def _is_second_axis(title: str, values: Array) -> bool:
+    """Whether a column beside m/z is the flight time or the number of each point."""
+    is_called_so = names.is_other_axis(title) or names.is_counter(title)
+    return is_called_so and len(values) > 5 and _rises_evenly(values)
+
+
+def is_numbered_sheet(header: list[str], head: Array) -> bool:
+    """Whether the table is all numbers, and yet a sample sheet: "sample, dose" above 1, 2, 3, ..."""
+    if not header or any(names.is_intensity(name) or names.mentions_mz(name) for name in header):
+        return False
+    return names.is_identity(header[0]) and any(map(names.is_label, header[1:])) and counts_rows(head[:, 0])
+
+
 def _without_notes(header: list[str], spectra: list[int]) -> list[int]:
     """`spectra` without the columns of S/N, percentages and the like that accompany intensities."""
     if not header:
@@ -201,7 +220,8 @@ def _share_out(header: list[str], numeric: list[int], axes: list[int]) -> list[S
 
 
 def _repeats_axis(values: Array, axis: Array) -> bool:
-    return len(values) > 5 and _rises_evenly(values) and np.allclose(values, axis, rtol=_SAME_AXIS)
+    is_even = _rises_evenly(values) or _rises_evenly(-values)
+    return len(values) > 5 and is_even and np.allclose(values, axis, rtol=_SAME_AXIS)
 
 
 def _has_row_names(header: list[str], head: Array, axis: int | None) -> bool:
@@ -222,7 +242,9 @@ def _axis_by_values(
     unnamed = [c for c in numeric if not (header and names.is_intensity(header[c]))]
     first, *others = unnamed if len(unnamed) == 1 else numeric
     across = " If spectra run along the rows, set table_shape to 'rows'."
-    if len(head) <= 2 and len(numeric) > 10 and not sure:
+    # So few values may be in order by chance.
+    is_flat = len(numeric) > 10 if len(head) <= 2 else len(head) < _LONG_RUN and len(numeric) > _MANY_COLUMNS
+    if is_flat and not sure:
         raise InputError(f"it has {len(head)} rows and no m/z axis along the top.{across}")
     if not is_ordered(head[:, first]):
         raise InputError(

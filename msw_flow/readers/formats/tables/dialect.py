@@ -18,7 +18,7 @@ _NUMBER = re.compile(
     r"[-+\u2212]?((\d+([.,'\u2019\xa0\u202f]\d+)*\.?|[.,]\d+)(e[-+\u2212]?\d+)?|inf(inity)?)|nan|#?n/?a", re.I
 )
 # Excel's, in any language, and LibreOffice's.
-CELL_ERROR = re.compile(r"#(N/[ADB]\b|NV\b|\u041d/\u0414|[^\s,;|#a-z]{3,16}[!?])|Err:\d{3}")
+CELL_ERROR = re.compile(r"#(N/[ADB]\b|NV\b|GETTING_DATA|\u041d/\u0414|[^\s,;|#a-z]{3,16}[!?])|Err:\d{3}")
 _GROUP_SPACE = re.compile(r"(?<=\d) (?=\d{3}(?!\d))")
 # Ways of using a mark that grouping by thousands cannot explain.
 _DECIMAL_USE = {
@@ -101,6 +101,9 @@ def find_delimiter(probes: list[str], options: ReadOptions) -> str:
             continue
         rows = [[is_number(c, delimiter) for c in split(line, delimiter)[:50] if c] for line in probes]
         if 2 * sum(len(row) > 1 and all(row) for row in rows) > len(rows):
+            return delimiter
+        # Between these, words may stand among the numbers, and any commas are decimal marks.
+        if delimiter in "\t;|" and 2 * sum(sum(row) > 1 for row in rows) > len(rows):
             return delimiter
         scores[delimiter] = sum(sum(row) - len(row) / 100 for row in rows if any(row))
     best = max(scores, key=scores.__getitem__, default=" ")

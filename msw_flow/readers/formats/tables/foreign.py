@@ -11,10 +11,15 @@ _ONE_PAIR = re.compile(r"\s*[-+.\deE]+[,;\s]+[-+.\deE]+[;\s]*")
 
 
 def refuse(opening: Opening) -> None:
-    """Raise for JCAMP-DX, unless it is one list of unscaled pairs, and for MGF."""
+    """Raise for JCAMP-DX, unless it is one list of unscaled pairs, and for MGF and DataAnalysis runs."""
     head = "\n".join(line[:200] for line in opening.lines[:200]).upper()
     if re.search(r"(?m)^BEGIN IONS", head) and _count(opening, rb"BEGIN IONS") > 1:
         raise InputError("it is an MGF file of peak lists, which is not read. Convert the raw data to mzML.")
+    if re.match(r"[\d.]+,[-+],\w+,MS\d?,", head):
+        raise InputError(
+            "it is a run in the line format of Bruker DataAnalysis, which is not read. "
+            "Export it as mzML, or each spectrum as an .xy file."
+        )
     if "##" not in head or not re.search(rf"(?m)^\s*(##\s*JCAMP|{_JCAMP_DATA})", head):
         return
     text = "\n".join(opening.lines)

@@ -62,7 +62,7 @@ def choose(mz: Array, candidates: Sequence[Candidate]) -> list[Candidate]:
             (is_named and (not is_one_pass or sizes.min() >= _LEAST_POINTS))
             or _changes_only_at(candidate.words, turns)
             or _untangles(groups, finer, points, candidate.words)
-            or (candidate.evidence is Evidence.LABEL and _are_interleaved_profiles(finer, mz))
+            or (_may_interleave(candidate, finer) and _are_interleaved_profiles(finer, mz))
         ):
             groups = finer
             chosen.append(candidate)
@@ -138,6 +138,11 @@ def _untangles(groups: Array, finer: Array, points: Array, words: Words) -> bool
     if all(map(is_number, words.distinct)) and not _are_balanced(finer):
         return False
     return _distinct_points(finer, points) >= _GAIN * _distinct_points(groups, points)
+
+
+def _may_interleave(candidate: Candidate, groups: Array) -> bool:
+    """The zeros of a faint spectrum are evenly sampled too, so mere numbers must give even parts."""
+    return _are_balanced(groups) if candidate.evidence is Evidence.NUMBERS else True
 
 
 def _are_balanced(groups: Array) -> bool:

@@ -18,7 +18,7 @@ from msw_flow.readers.formats.tables import columns, keys, names
 from msw_flow.readers.formats.tables.document import Document, Opening
 from msw_flow.readers.formats.tables.keys import Candidate, Evidence
 from msw_flow.readers.formats.tables.labelling import Field, label_spectra
-from msw_flow.readers.formats.tables.parsing import Table, count_rows, parse
+from msw_flow.readers.formats.tables.parsing import Table, Words, count_rows, parse
 from msw_flow.readers.formats.tables.preview import Preview
 from msw_flow.readers.formats.tables.wide import digest
 from msw_flow.readers.options import ReadOptions
@@ -44,8 +44,9 @@ class Long(NamedTuple):
 
 class _Roles(NamedTuple):
     axis: int
-    intensities: list[int]
-    candidates: dict[int, Evidence]  # The columns that may be labels.
+    intensities: list[int]  # The columns that an option or their heading makes intensities.
+    unknown: list[int]  # Other numbers: intensities, or labels such as a weight.
+    candidates: dict[int, Evidence]  # The columns that may tell the spectra apart.
 
 
 def scan(opening: Opening, preview: Preview, name: str, options: ReadOptions) -> Listing | None:
@@ -62,7 +63,7 @@ def scan(opening: Opening, preview: Preview, name: str, options: ReadOptions) ->
     table = replace(preview.table, axis=roles.axis)
     count = count_rows(opening.below(table.dialect.skip), table, labelled=True)
     try:
-        (mz,), words = parse(
+        (mz,), labels = parse(
             opening.below(table.dialect.skip), table, count, [roles.axis], [*roles.candidates]
         )
     except InputError:
@@ -72,34 +73,49 @@ def scan(opening: Opening, preview: Preview, name: str, options: ReadOptions) ->
     header = preview.heading.roles or [""] * table.width
     candidates = [
         Candidate(column, Evidence.IDENTITY if insisted else evidence, keys.filled_down(found, mz))
-        for (column, evidence), found in zip(roles.candidates.items(), words, strict=True)
+        for (column, evidence), found in zip(roles.candidates.items(), labels, strict=True)
     ]
     chosen = keys.choose(mz, candidates)
     members = keys.members(mz, [candidate.words for candidate in chosen])
-    constant = [candidate for candidate in candidates if keys.is_constant(candidate.words, members)]
+    found = {candidate.column: candidate.words for candidate in candidates}
     if len(members) == 1:  # Such a table is an ordinary one, unless it has labels.
-        constant = [found for found in constant if names.is_label(header[found.column])]
-        if not constant or not names.is_intensity(header[roles.intensities[0]]):
-            return None
+        found = {column: words for column, words in found.items() if names.is_label(header[column])}
+    elif len(roles.intensities + roles.unknown) > 1:
+        found |= _words_of(opening, table, count, [c for c in roles.unknown if c not in found])
+    constant = {c: words for c, words in sorted(found.items()) if keys.is_constant(words, members)}
+    varying = [column for column in roles.unknown if column not in constant]
+    intensities = roles.intensities
+    if not options.intensity_columns:
+        intensities = _intensities(intensities, varying, preview.head) or roles.unknown[-1:]
+    if len(members) == 1 and not (constant and names.is_intensity(header[intensities[0]])):
+        return None
     order = keys.listing_order(members, [candidate.words for candidate in chosen])
-    spectra = [(group, position) for group in order for position in range(len(roles.intensities))]
+    spectra = [(group, position) for group in order for position in range(len(intensities))]
     fields = [
-        Field(header[column], [found.distinct[found.codes[members[group][0]]] for group, _ in spectra])
-        for column, _, found in constant
+        Field(header[column], [words.distinct[words.codes[members[group][0]]] for group, _ in spectra])
+        for column, words in constant.items()
+        if column not in intensities
     ]
-    if len(roles.intensities) > 1:
-        fields.append(Field("column", [header[roles.intensities[position]] for _, position in spectra]))
-    details = Long(opening.document, table, count, tuple(roles.intensities), tuple(c.column for c in chosen))
+    if len(intensities) > 1:
+        fields.append(Field("column", [header[intensities[position]] for _, position in spectra]))
+    details = Long(opening.document, table, count, tuple(intensities), tuple(c.column for c in chosen))
     listing = Listing([len(members[group]) for group, _ in spectra], spectra, details=details)
     listing.axes = [digest(mz[members[group]]) for group, _ in spectra]
     listing.labels, listing.notices = label_spectra(name, fields, range(1, len(spectra) + 1), table.dialect)
     if len(spectra) == 1:
         listing.labels.pop("name", None)
-    labelling = {candidate.column for candidate in constant}
     for column in roles.candidates if chosen else ():
-        if column not in labelling and names.is_label(header[column]):
+        if column not in constant and names.is_label(header[column]):
             listing.notices.append(f"{header[column]!r} varies within a spectrum, so it is no label.")
     return listing
+
+
+def _words_of(opening: Opening, table: Table, count: int, wanted: list[int]) -> dict[int, Words]:
+    assert table.axis is not None
+    if not wanted or table.width > _NARROW:
+        return {}
+    words = parse(opening.below(table.dialect.skip), table, count, [table.axis], wanted).words
+    return dict(zip(wanted, words, strict=True))
 
 
 @lru_cache(maxsize=1)
@@ -133,14 +149,22 @@ def _roles(preview: Preview, options: ReadOptions) -> _Roles | None:
         if column != axis and not (column == 0 and names.is_counter(header[0]) and _all_differ(head[:, 0]))
     }
     intensities = [columns.locate(c, preview.heading.roles, width) for c in options.intensity_columns or ()]
-    intensities = intensities or _intensities(header, head, evidence)
+    numbers = [c for c, kind in evidence.items() if kind is Evidence.NUMBERS and not names.is_note(header[c])]
+    intensities = intensities or [column for column in numbers if names.is_intensity(header[column])]
+    unknown = [
+        column
+        for column in numbers
+        if column not in intensities
+        and not (intensities and _numbers_the_rows(header[column], head[:, column]))
+    ]
     candidates = {
         column: kind
         for column, kind in evidence.items()
-        if kind is not None and column not in intensities
-        if kind is not Evidence.NUMBERS or (width <= _NARROW and _few_values(head[:, column], head[:, axis]))
+        if kind is not None and column not in (intensities or unknown[-1:])
+        if kind is not Evidence.NUMBERS
+        or (width <= _NARROW and _may_be_labels(head[:, column], head[:, axis], bool(intensities)))
     }
-    return _Roles(axis, intensities, candidates) if intensities and candidates else None
+    return _Roles(axis, intensities, unknown, candidates) if (intensities or unknown) and candidates else None
 
 
 def _axis(header: list[str], head: Array, numeric: list[int], options: ReadOptions) -> int | None:
@@ -151,6 +175,9 @@ def _axis(header: list[str], head: Array, numeric: list[int], options: ReadOptio
             return found[0] if len(found) == 1 else None
     # Without a telling header, labels come first and the table ends in m/z and intensity.
     measured = [column for column in numeric if not names.is_label(header[column])]
+    has_words = len(numeric) < len(header)
+    if has_words and measured[:1] == [0] and any(header) and _numbers_the_rows(header[0], head[:, 0]):
+        measured = measured[1:]
     if len(measured) < 2 or (measured[0] == 0 and columns.is_ordered(head[:, 0]) and _all_differ(head[:, 0])):
         return None
     leading = head[:, measured[:-2]]
@@ -167,22 +194,24 @@ def _evidence(title: str, is_numeric: bool, is_position: bool) -> Evidence | Non
     return Evidence.LABEL if not is_numeric or names.is_label(title) or is_time else Evidence.NUMBERS
 
 
-def _intensities(header: list[str], head: Array, evidence: dict[int, Evidence | None]) -> list[int]:
-    open_columns = [
-        c for c, kind in evidence.items() if kind is Evidence.NUMBERS and not names.is_note(header[c])
+def _intensities(named: list[int], others: list[int], head: Array) -> list[int]:
+    """The columns that are called so, or else the last; and others that vary as much, such as "smoothed"."""
+    varied = [column for column in others if 2 * len(np.unique(head[:, column])) > len(head)]
+    if named:
+        return sorted(named + varied) if len(head) > 8 else named
+    return [column for column in others[:-1] if column in varied and (head[:, column] % 1).any()] + others[
+        -1:
     ]
-    named = [column for column in open_columns if names.is_intensity(header[column])]
-    if named:  # Others that vary as much are spectra too, such as "smoothed" beside "raw".
-        return [c for c in open_columns if c in named or 2 * len(np.unique(head[:, c])) > len(head) > 8]
-    varying = [
-        c for c in open_columns[:-1] if 2 * len(np.unique(head[:, c])) > len(head) and (head[:, c] % 1).any()
-    ]
-    return varying + open_columns[-1:]
 
 
-def _few_values(values: Array, mz: Array) -> bool:
-    """Whether numbers may be labels: they repeat, or else m/z does."""
-    return min(len(np.unique(values)), len(np.unique(mz))) <= max(1, len(values) // 2)
+def _may_be_labels(values: Array, mz: Array, beside_intensities: bool) -> bool:
+    """Whether numbers repeat, or m/z repeats or is shuffled, or they are whole, as sample numbers are."""
+    repeats = min(len(np.unique(values)), len(np.unique(mz))) <= max(1, len(values) // 2)
+    return repeats or not columns.is_ordered(mz) or (beside_intensities and not (values % 1).any())
+
+
+def _numbers_the_rows(title: str, values: Array) -> bool:
+    return names.is_counter(title) and columns.counts_rows(values)
 
 
 def _all_differ(values: Array) -> bool:

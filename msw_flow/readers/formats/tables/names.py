@@ -5,28 +5,33 @@ import re
 _MZ = re.compile(r"(mz|mass)\d*|moverz|masses|masse|masstocharge(ratio)?|masscharge|mzvalues?|mzarray|da|th")
 _MZ_WORD = re.compile(r"(?<![a-z])(m[/._ ]?z|mass)(?![a-z])", re.I)
 _OTHER_AXIS = re.compile(r"x\d*|time|rt|retentiontime|ppm|shift|ramanshift|wave(number|length)|tof")
-_INTENSITY = re.compile(r"int|(abs|absolute|raw)?intens\w*|abund\w*|counts?|cps|signal|raw|height|ai|i|y")
+_INTENSITY = re.compile(
+    r"(abs|absolute|raw)?int(ens\w*)?|abund\w*|counts?|cps|signal|raw|height|value|ai|i|y"
+)
 _UNIT = re.compile(r"|da|th|u|amu|au|arbunits?|counts?|cps|[mn]?v|[mn]?s|min")
 # What exporters put beside a column of intensities: other measures of each point or peak.
 _MEASURE = re.compile(
     r"snr?|signaltonoise|noise|baseline|(peak)?area|res(olution)?|resolvingpower|fwhm|(peak)?width|charge|z"
     r"|quality(fac(tor)?)?|chi2|bkpeak|tof|(lower|upper)bound"
-    r"|rel(ative)?(int(ens(ity)?)?|abund(ance)?)?|norm(ali[sz]ed)?(int(ensity)?)?"
+    r"|rel(ative)?(int(ens(ity)?)?|abund(ance)?)?|norm(ali[sz]ed)?(int(ensity)?)?|ri|irel"
 )
 _REMARK = re.compile(
     r"time|mslevel|rt|retentiontime|index|id|channel|scan|(comment|note|remark|label|annotation|assignment)s?"
 )
 _SHARE_OF = re.compile(r"|base(peak)?|bpi?|max|tic|total|of\w+")  # With a percent sign.
-_COUNTER = re.compile(r"|index|idx|no|nr|n|row|point|channel|unnamed0")
+_COUNTER = re.compile(r"|index|idx|no|nr|n|row|point|channel|rowid|unnamed\d|level\d")
 _IDENTITY = re.compile(
     r"(sample|spectrum|spec|file|scan|spot|pixel|well)s?(name|id|path|index|idx|number|num|no|nr)?"
     r"|name|id|source|path|variable"
 )
 _DESIGN = re.compile(
     r"(group|class|label|condition|treatment|dose|conc(entration)?|batch|plate|patient|subject|isolate|species"
-    r"|strain|rep(licate)?|run|fraction|day|temp(erature)?|polarity|mslevel)(name|id|no|nr)?"
+    r"|strain|rep(licate)?|run|fraction|day|temp(erature)?|polarity|mslevel"
+    r"|age|sex|gender|genotype|diagnosis|cohort|timepoint)(name|id|no|nr)?"
 )
-_SHEET_KEY = re.compile(r"(file|sample|spectrum)(name|id|path)?s?|name|source|path|spot|id|group")
+_SHEET_KEY = re.compile(
+    r"(file|sample|spectrum)(name|id|path)?s?|name|source|path|spot|id|group|patient|subject|well"
+)
 
 
 def simplified(name: str) -> str:
@@ -87,8 +92,8 @@ def is_note(name: str) -> bool:
 
 
 def is_percentage(name: str) -> bool:
-    """Whether it is intensity over again, as "I %" and "% Base" are. "5% acid" is a sample."""
-    bare = re.sub(r"(?i)%|percent(age)?|pct", "", name)
+    """Whether it is intensity over again, as "I %", "% Base" and "int_norm" are. "5% acid" is a sample."""
+    bare = re.sub(r"(?i)%|percent(age)?|pct|(?<=[ _.])(rel(ative)?|norm(ali[sz]ed)?)\W*$", "", name)
     return bare != name and (is_intensity(bare) or is_measure(bare) or _test(_SHARE_OF, bare))
 
 

@@ -24,11 +24,16 @@ _MOST_LABELS = 200  # Columns before the axis, and after it.
 _SIDE_ROWS = 40
 _LEAST_POINTS = 3
 _LONG_RUN = 20  # So many values are not in order by chance.
+_FEW = 5  # So few often are.
 _MANY_POINTS = 100
 _LOWEST_MZ = 10  # Times, doses and counters start lower.
 _CLEAR_LEAD = 2  # In merit. Columns are the usual shape, and win by any lead.
-# R puts X before a name that is a number; people put m/z before it, or a unit after it.
-_AFFIX = re.compile(r"^[ ']*(?:x|m[/._]?z|mass)[ _.:=]*(?=\d)|(?<=\d)[ _]?(?:da|th|m/?z)[ ']*$", re.I | re.M)
+# R puts X before a name that is a number; people put m/z or the like before it, or a unit after it.
+_AFFIX = re.compile(
+    r"^[ ']*(?:(?:x|m[/._]?z|mass)[ _.:=(]*(?=\d)|(?:m|i|int|intensity|bin)[ _:=(]*(?=\d\d))"
+    r"|(?<=\d)[ _]?(?:da|th|m/?z|\))[ ']*$",
+    re.I | re.M,
+)
 
 
 class Top(NamedTuple):
@@ -98,9 +103,11 @@ def _wins(top: Top, axis: Array, rivals: list[tuple[str, Array]], has_corner: bo
     count = sum(stretch.data.count(b"\n") for stretch in opening.below(top.line + 1))
     along = _merit(axis, length, count) + 3 * names.mentions_mz(re.sub(r"\d", "", top.cells[top.start]))
     down = max(_merit(values, count, length) + _merit_of_title(title, values) for title, values in rivals)
-    if not has_corner and not _leads_into(top.cells[0], rivals[0][1]):
+    if any(names.is_label(cell) or cell.strip() in ("x", "y") for cell in top.cells[1 : top.start]):
+        along += _CLEAR_LEAD  # No spectrum is called "group".
+    elif not has_corner and not _leads_into(top.cells[0], rivals[0][1]):
         along += _CLEAR_LEAD  # The side is only the first intensity of each row.
-    elif length < _MANY_POINTS and any(not names.is_label(title) for title, _ in rivals):
+    elif length < min(_MANY_POINTS, 2 * count) and any(not names.is_label(title) for title, _ in rivals):
         # Few spectra are so short, while many studies have as many samples.
         along -= _CLEAR_LEAD + any(names.is_mz(title) or names.is_other_axis(title) for title, _ in rivals)
     if along - down >= _CLEAR_LEAD or down > along:
@@ -138,7 +145,7 @@ def _first_axis(lines: list[str], delimiter: str, insisted: bool) -> Top | None:
         if is_title or (top is None and is_blank(line)):
             continue
         if numbering is not None:
-            is_better = top is not None and np.isnan(_value(cells[0]))
+            is_better = top is not None and (np.isnan(_value(cells[0])) or _is_numbered_axis(top))
             return top if top and is_better and (names.is_mz(cells[0]) or top.stop > _LONG_RUN) else numbering
         if top is None:
             return Top(number, cells, *run) if insisted else None
@@ -154,7 +161,12 @@ def _is_first_row(top: Top) -> bool:
     """Whether numbers below a header are data that happen to be in order, as those of a dilution are."""
     if top.stop - top.start < _LONG_RUN:
         return not names.is_mz(top.cells[0])
-    return top.start == 1 and is_number(top.cells[0].strip())
+    return top.start == 1 and is_number(top.cells[0].strip()) and not _is_numbered_axis(top)
+
+
+def _is_numbered_axis(top: Top) -> bool:
+    """Whether it is a long row of m/z behind the number that pandas or R gives a first row."""
+    return top.start == 1 and top.cells[0].strip() in ("0", "1") and top.stop > _MANY_POINTS
 
 
 def _numeric_run(cells: list[str]) -> tuple[int, int] | None:
@@ -211,17 +223,18 @@ def _merit(values: Array, length: int, other_length: int) -> int:
     steps = np.abs(np.diff(values))
     is_whole = not (values % 1).any()
     merit = -3 if columns.counts_rows(values) else -int(is_whole) - int(values.min() < _LOWEST_MZ)
-    merit -= 2 * (length < _LONG_RUN)
+    merit += values.min() >= _LOWEST_MZ and not np.allclose(values, values.round(2), rtol=0)  # Measured.
+    merit -= 2 * (length < _LONG_RUN) + 2 * (length <= _FEW)
     merit -= len(steps) > 2 and bool(steps.max() > 5 * np.median(steps) > 0)
     return merit + (length >= max(4 * other_length, _MANY_POINTS))
 
 
 def _merit_of_title(title: str, values: Array) -> int:
     if names.is_mz(title):  # In the corner it may head the top as well, above the numbers of samples.
-        return 3 if (values % 1).any() else 2
+        return 3 if (values % 1).any() and values.max() >= _LOWEST_MZ else 2
     if is_number(title) and not columns.counts_rows(values):
         return 3 * _leads_into(title, values)  # Then there is no header at all.
-    return -2 * names.is_label(title)
+    return -2 * names.is_label(title.partition("\\")[0])  # Of "sample \\ m/z", the first heads the side.
 
 
 def _leads_into(corner: str, side: Array) -> bool:

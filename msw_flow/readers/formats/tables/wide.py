@@ -46,7 +46,8 @@ class Wide(NamedTuple):
 
 def scan(opening: Opening, preview: Preview, name: str, options: ReadOptions) -> Listing:
     header = preview.heading.roles
-    if preview.starts_with_words:
+    is_left_to_us = options.mz_column is None and not options.intensity_columns
+    if preview.starts_with_words or (is_left_to_us and columns.is_numbered_sheet(header, preview.head)):
         columns.refuse_sheet(",".join(header))
     spectra = columns.choose(header, preview.head, options)
     axes = {series.axis for series in spectra}
