@@ -28,6 +28,7 @@ _REACH = 0.75  # FWHM. An isotope farther than this from a peak is no part of it
 _SHADOW = 1.5  # A peak hides weak neighbours as if it were this many times as wide.
 _NEGLIGIBLE = 0.1  # Of the detection limit. Isotopes expected below this say nothing.
 _SLACK = (16, 4, 1, 1)  # Factors on the variances in the rounds of a robust fit, lest it stick at its start.
+_PURITY_POWER = 4  # Tuned on simulated pairs of overlapping ions.
 _MINOR_SHARE = 0.05  # Envelopes are no rivals for a peak that holds only such a tail of one of them.
 
 
@@ -87,6 +88,19 @@ class Candidates(NamedTuple):
         places = (isotopes.envelope[used], isotopes.peak[used])
         uses = sparse.csr_array((np.ones(used.sum()), places), (len(among), peak_count))
         return Lists.of(uses @ uses.T)
+
+    def sharers(self, rivals: Lists, convincing: Flags) -> Lists:
+        """The rivals that may hide wholly in each envelope's peaks.
+
+        They are its companions, and `convincing` envelopes of another charge: an ion's peaks are every
+        second one of its doubly charged dimer.
+        """
+        count = len(self.charge)
+        own = np.repeat(np.arange(count), np.diff(rivals.start))
+        with_companion = np.repeat(np.arange(count), np.diff(self.companions.start))
+        kept = np.isin(own * count + rivals.items, with_companion * count + self.companions.items)
+        kept |= convincing[rivals.items] & (self.charge[own] != self.charge[rivals.items])
+        return Lists(np.searchsorted(own[kept], np.arange(count + 1)), rivals.items[kept])
 
 
 class _Seeds(NamedTuple):
@@ -196,7 +210,10 @@ def candidates(
     mz = monoisotopic_mz[envelope] + shift
     peak = peaks.nearest(mz)
     variance = around.mz_variance[peak] + mz_doubt**2
-    move, stretch = _fitted_line(peaks.mz[peak] - mz, steps, envelope, abundance, variance, step_doubt)
+    # A peak that is taller than the anchor suggests may be a blend, which lies between its parts.
+    purity = np.minimum(abundance * peaks.height[seeds.anchor][envelope] / peaks.height[peak], 1)
+    weight = abundance * purity**_PURITY_POWER
+    move, stretch = _fitted_line(peaks.mz[peak] - mz, steps, envelope, weight, variance, step_doubt)
     monoisotopic_mz += move - stretch * table.isotope[tallest]
     shift += stretch[envelope] * number
     mz = monoisotopic_mz[envelope] + shift

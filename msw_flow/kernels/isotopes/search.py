@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from msw_flow.kernels.isotopes.candidates import Lists
 from msw_flow.kernels.jit import Flags, Floats, Ints, inline, kernel
 
 # The rows of `Problem.sums`: for each peak, over the chosen isotopes that fall in it.
@@ -24,7 +25,7 @@ _HOPEFUL = -3.0  # An envelope with this gain may pay once its neighbours have m
 _BEYOND_HELP = -12.0  # One that earns less than this with a rough amplitude gets no finer one.
 _MOST_ADDED = 6  # In one rebuilding.
 _WORTHWHILE = 0.05  # A smaller gain is within the precision of the amplitudes.
-_PARTS = (0.25, 0.5)  # Of an envelope's amplitude, from which a companion's is sought,
+_PARTS = (0.25, 0.5)  # Of an envelope's amplitude, from which a sharer's is sought,
 _ROUNDS = 3  # by fitting the two in turn so often.
 _TALL = 0.3  # Isotopes with a larger share than this suggest an amplitude,
 _LEAST_ROOM = 0.1  # if this much of their peak is not yet explained.
@@ -230,18 +231,18 @@ def _rebuild(problem: Problem, near: Ints, barred: int, clear: bool) -> bool:
 
 
 @kernel
-def _split(problem: Problem, c: int, companion: int) -> bool:
-    """Try giving a part of envelope `c` to a companion, and keep that if it is better.
+def _split(problem: Problem, c: int, sharer: int) -> bool:
+    """Try giving a part of envelope `c` to another, and keep that if it is better.
 
-    The two share nearly all their peaks, so `c` alone leaves the companion no room to be added in.
+    The two share nearly all their peaks, so `c` alone leaves the other no room to be added in.
     """
-    pair = np.array([companion, c])
+    pair = np.array([sharer, c])
     whole = problem.amplitude[c]
     kept = problem.amplitude[pair]
     change = 0.0
     best_change = _WORTHWHILE
     for part in _PARTS:
-        change += _set(problem, c, whole * (1 - part)) + _set(problem, companion, whole * part)
+        change += _set(problem, c, whole * (1 - part)) + _set(problem, sharer, whole * part)
         for _ in range(_ROUNDS):
             for one in pair:
                 change += _set(problem, one, 0.0)
@@ -275,11 +276,12 @@ def explained(problem: Problem, isotopes: Ints) -> Flags:
 
 
 @kernel
-def choose(problem: Problem, order: Ints, rival_start: Ints, rivals: Ints, sweeps: int) -> Floats:
+def choose(problem: Problem, order: Ints, rivals: Lists, sharers: Lists, sweeps: int) -> Floats:
     """Set the amplitudes. Returns what is lost without each envelope, once its rivals are refitted.
 
     Envelopes are first taken in `order` while they pay. That goes wrong where patterns overlap, so each
-    is then challenged by its rivals, `rivals[rival_start[c]:rival_start[c + 1]]`, which share peaks with it.
+    is then challenged by its `rivals`, which share peaks with it, and offers a part of itself to its
+    `sharers`.
     """
     for c in order:
         amplitude = _fitted(problem, c)
@@ -288,24 +290,22 @@ def choose(problem: Problem, order: Ints, rival_start: Ints, rivals: Ints, sweep
     unsettled = np.ones(len(problem.prior), np.bool_)
     for _ in range(sweeps):
         for c in order:
-            near = rivals[rival_start[c] : rival_start[c + 1]]
+            near = rivals.items[rivals.start[c] : rivals.start[c + 1]]
             if unsettled[c] and problem.amplitude[c] > 0 and len(near) > 1:
                 unsettled[c] = False
                 changed = False
                 for barred, clear in ((-1, False), (c, False), (c, True)):
                     changed |= _rebuild(problem, near, barred, clear)
-                for companion in problem.companions[
-                    problem.companion_start[c] : problem.companion_start[c + 1]
-                ]:
-                    if problem.amplitude[c] > 0 and problem.amplitude[companion] == 0 and companion in near:
-                        changed |= _split(problem, c, companion)
+                for sharer in sharers.items[sharers.start[c] : sharers.start[c + 1]]:
+                    if problem.amplitude[c] > 0 and problem.amplitude[sharer] == 0:
+                        changed |= _split(problem, c, sharer)
                 for rival in near:
                     unsettled[rival] |= changed
     _refit(problem, order)
     scores = np.zeros(len(problem.prior))
     for c in order:
         if problem.amplitude[c] > 0:
-            near = rivals[rival_start[c] : rival_start[c + 1]]
+            near = rivals.items[rivals.start[c] : rivals.start[c + 1]]
             kept = problem.amplitude[near]
             amplitude = problem.amplitude[c]
             change = _set(problem, c, 0.0)

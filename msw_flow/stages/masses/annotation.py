@@ -34,8 +34,8 @@ class AnnotationOptions(Tolerance):
     )
     adducts: Annotated[tuple[str, ...], Field(min_length=1), or_just_one(str)] | None = param(
         None,
-        "The ions to try for each compound, such as '[M+H]+', '[M+Na]+' or '[M-H]-'. By default, the compound "
-        "with protons added or removed, as the peak's charge or else the spectrum's polarity says.",
+        "The ions to try for each compound, such as '[M+H]+', '[M+Na]+' or '[M-H]-'. By default, the "
+        "compound with protons added or removed, as the peak's charge or else the spectrum's polarity says.",
     )
     tolerance: Distance = param("auto", "The largest error of m/z. 'auto' is half of each peak's width.")
 

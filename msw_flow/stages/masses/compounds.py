@@ -24,7 +24,8 @@ MOST_COMPOUNDS = 100_000  # Each is stored in a run's record.
 _HEADER_WITHIN = 50  # Rows. Titles and notes may stand above it.
 # The headings of each field, the preferred first, without case, punctuation or units in brackets.
 _HEADINGS = {
-    "name": "name compound compoundname commonname molecule lipid metabolite peptide protein sequence label id",
+    "name": "name compound compoundname commonname molecule lipid metabolite peptide protein sequence "
+    "label id",
     "formula": "formula molecularformula chemicalformula sumformula elementalformula composition",
     "mass": "mass monoisotopicmass exactmass neutralmass molecularmass molecularweight mw",
     "average_mass": "averagemass",
