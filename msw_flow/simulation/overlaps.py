@@ -42,7 +42,7 @@ def simulate_overlaps(
     seed: int = 0,
     *,
     peaks: int = 60,
-    spacing: float = 14.0,
+    spacing: float | Floats = 14.0,
     widths: tuple[float, float] = (8, 14),
     jitter: float = 0.0,
     heights: tuple[float, float] = (60, 1e5),
@@ -53,14 +53,15 @@ def simulate_overlaps(
 ) -> Simulation:
     """Spectra of `peaks` peaks about `spacing` FWHM apart, with heights even on a log scale.
 
-    `widths` are the FWHM in samples at the two ends, and `jitter` their relative scatter. A share
-    `paired` of the peaks has a neighbour `ratio` times lower, `separation` FWHM to either side.
+    `spacing` may have a value for each peak. `widths` are the FWHM in samples at the two ends, and
+    `jitter` their relative scatter. A share `paired` of the peaks has a neighbour `ratio` times lower,
+    `separation` FWHM to either side.
     The true peaks have `spectrum`, `mz`, `height`, `fwhm`, `area` and `role`: single, major or minor.
     """
     u, values = _standard(SHAPES[shape])
     trend = np.linspace(*widths, peaks)
     places = np.cumsum(spacing * trend) + 10 * widths[0]
-    x = np.arange(int(places[-1] + (spacing + 10) * widths[1]))
+    x = np.arange(int(places[-1] + (np.max(spacing) + 10) * widths[1]))
     spectra, tables = [], []
     for k in range(count):
         rng = np.random.default_rng([seed, k])

@@ -23,6 +23,7 @@ from msw_flow.kernels.jit import Flags, Floats, Ints
 
 _ODD = (0.5, 1.7)  # A measured width outside these multiples of the trend is believed from the start.
 _STRONGEST = 30  # The peaks whose widths show whether the trend holds for this table.
+_HIGHEST = 10.0  # Times the range of the intensities. Not even a saturated peak is taller.
 _BOUND_LEVEL = 0.01  # The share of its height at which a fitted peak's bounds lie.
 _NARROWEST = 0.35  # As a share of the trend. The bins are too coarse for narrower peaks.
 _MOST_UNEXPLAINED = 0.25  # A fit fails if it leaves this share of the squared signal,
@@ -121,6 +122,11 @@ def _sound(model: Model, bins: Bins, measures: Floats) -> Flags:
     return np.isfinite(measures).all(0) & inside & seen & ~poor & (width >= _NARROWEST * usual)
 
 
+def _known(fwhm: Floats) -> Floats:
+    """With 0 for what is no width."""
+    return np.where(np.isfinite(fwhm), fwhm, 0).clip(0)
+
+
 def _twins(centre: Floats, fwhm: Floats) -> Flags:
     order = np.argsort(centre, kind="stable")
     close = np.diff(centre[order]) < 0.9 * TWINS * np.minimum(fwhm[order][1:], fwhm[order][:-1])
@@ -133,7 +139,7 @@ def _unfitted(given: Measures) -> Fit:
     count = len(given.centroid)
     order = np.argsort(given.centroid, kind="stable")
     centre = given.centroid[order]
-    fwhm = np.nan_to_num(given.fwhm[order])
+    fwhm = _known(given.fwhm[order])
     cluster = np.empty(count, np.int64)
     cluster[order] = number_clusters(centre - fwhm, centre + fwhm)
     unknown = np.full(count, np.nan)
@@ -162,7 +168,7 @@ def _assemble(given: Measures, model: Model, sound: Flags, fitted: Floats, learn
     status = np.full(len(row), Status.FAILED)
     status[place[sound]] = np.where(model.added[sound], Status.ADDED, Status.FITTED)
     order = np.argsort(measures.centroid, kind="stable")
-    widths = np.nan_to_num(measures.fwhm) / learned.shape.fwhm
+    widths = _known(measures.fwhm) / learned.shape.fwhm
     cluster = np.empty(len(row), np.int64)
     cluster[order] = clusters_of(learned.shape, np.column_stack([measures.centroid, widths])[order])
 
@@ -181,10 +187,13 @@ def fit_spectrum(mz: Floats, y: Floats, given: Measures, add_hidden: bool) -> Fi
     if summary is None or len(summary.mz) < 2:
         return _unfitted(given)
     order = np.argsort(given.centroid, kind="stable")
-    measured = np.column_stack([given.centroid, given.fwhm, given.height])[order]
-    summary, guess = first_guess(summary, measured)
+    measured = np.column_stack([given.centroid, given.fwhm, given.height, given.area])[order]
+    span, rise = mz[-1] - mz[0], _HIGHEST * np.ptp(y)
+    possible = (measured[:, 1:] > 0) & (measured[:, 1:] < [span, rise, span * rise])
+    measured[:, 1:][~possible] = np.nan
+    summary, guess = first_guess(summary, measured[:, :AREA])
     bins = make_bins(mz, y, summary, guess)
-    learned = learn_shape(bins, guess, given.area[order] / guess[:, HEIGHT])
+    learned = learn_shape(bins, guess, measured[:, AREA] / guess[:, HEIGHT])
     if learned is None:
         return _unfitted(given)
     model = fit_all(bins, learned, guess, add_hidden)
