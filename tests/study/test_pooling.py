@@ -156,7 +156,7 @@ def test_a_complete_matrix_measures_faint_cells_and_knows_its_limits():
 
 
 def test_single_ions_do_not_become_features_in_the_mean():
-    """The peaks are given as a detector that knows single ions would give them: ten ions have an S/N of 10."""
+    """The peaks are those of a detector that knows single ions: ten ions have an S/N of 10."""
     rng = np.random.default_rng(0)
     mz = np.linspace(500, 600, 10000)
     ions = rng.poisson(0.004, (3, len(mz))) * rng.gamma(8, 1 / 8, (3, len(mz)))
@@ -169,3 +169,23 @@ def test_single_ions_do_not_become_features_in_the_mean():
     features = spectra.msw.find_features(peaks, spectra.msw.common_axis(peaks))
     assert len(features) <= 6
     assert (features["found_by"] == "spectra").sum() == 5
+
+
+def drifting_peaks(listed, drift):
+    """Ten compounds of unit width in 2,000 spectra. `drift` is their calibration's standard deviation."""
+    shifts = np.random.default_rng(0).normal(0, drift, (2000, 1))
+    return listed(*(1000 + 20 * np.arange(10) + shifts), fwhm=1.0, snr=50.0)
+
+
+def test_the_tails_of_a_drift_are_no_features_but_a_rare_neighbour_is(listed):
+    spectra, peaks = drifting_peaks(listed, 0.3)
+    rare = peaks.iloc[[0, 10]].assign(mz=lambda rows: rows["mz"] + 1.8)
+    features = spectra.msw.find_features(pd.concat([peaks, rare]), spectra.msw.common_axis())
+    assert_allclose(features["mz"], [1000, 1001.8, *(1020 + 20 * np.arange(9))], atol=0.1)
+
+
+def test_a_drift_that_blurs_the_means_gets_a_warning(listed):
+    spectra, peaks = drifting_peaks(listed, 0.8)
+    with pytest.warns(msw_flow.MswFlowWarning, match="Align the spectra first"):
+        features = spectra.msw.find_features(peaks, spectra.msw.common_axis())
+    assert len(features) == 10

@@ -94,3 +94,14 @@ def test_calibration_trusts_a_peak_by_its_error(listed):
         return np.abs(moved - calibrants)[off == 0].max()
 
     assert worst(peaks) < 0.01 < 0.1 < worst(peaks.drop(columns="centroid_error"))
+
+
+def test_matching_looks_as_far_as_the_common_peaks_scatter(listed):
+    masses = np.geomspace(2000, 12000, 12)
+    stretches = 1 + np.append(np.random.default_rng(0).normal(0, 3e-3, 30), 8e-3)
+    spectra, peaks = listed(*(stretches[:, None] * masses))
+    peaks["fwhm"] = peaks["mz"] / 1000
+    common = spectra.msw.group_peaks(peaks, tolerance="auto", min_frequency=0.7)
+    matches = spectra.msw.match_calibrants(peaks, common, tolerance="auto")
+    assert len(common) == 12
+    assert matches["used"].all()

@@ -33,7 +33,8 @@ _PLACES = ("mz", "centroid", "mz_left", "mz_right", "monoisotopic_mz", "parent_m
 _EXTENTS = ("fwhm", "area", "centroid_error", "area_error")
 _FIRST_REACH = 2.0  # Where an automatic search starts, in peak widths. It widens twice,
 _LAST_REACH = 2000e-6  # up to the share of m/z by which a neglected instrument can be off,
-_LEAST_LAST_REACH = 6.0  # and to this many widths at least.
+_LEAST_LAST_REACH = 6.0  # and at least to this many widths,
+_SCATTERS_REACHED = 2.0  # and this many times the tolerance with which the common peaks were grouped.
 _NARROW, _WIDE = 0.1, 100.0  # A given tolerance beyond these, in peak widths, gets a warning.
 
 
@@ -71,13 +72,21 @@ def _widths_at(references: Floats, peaks: Peaks) -> Floats:
     return np.abs(references) * np.median(peaks.fwhm[known] / peaks.mz[known])
 
 
-def _reaches(references: Floats, widths: Floats, options: MatchOptions) -> list[Floats]:
+def _scatter(features: pd.DataFrame | None) -> float:
+    """The share of their m/z by which the common peaks differ between spectra. It is 0 if unknown."""
+    if features is None or not len(features):
+        return 0.0
+    return 1e-6 * float(np.median(np.nan_to_num(numbers(features, "tolerance_ppm"))))
+
+
+def _reaches(references: Floats, widths: Floats, scatter: float, options: MatchOptions) -> list[Floats]:
     """How far to look for each reference, in each round of the search."""
     if options.tolerance != "auto":
         return [options.reach(references)]
     widths = widths_or_usual(references, widths)
     first = _FIRST_REACH * widths
-    last = np.maximum(_LAST_REACH * np.abs(references), _LEAST_LAST_REACH * widths)
+    share = max(_LAST_REACH, _SCATTERS_REACHED * scatter)
+    last = np.maximum(share * np.abs(references), _LEAST_LAST_REACH * widths)
     return [first, np.sqrt(first * last), last]
 
 
@@ -132,11 +141,13 @@ def match_calibrants(
     found, errors, corrected, widths = np.empty((4, *shape))
     used = np.empty(shape, bool)
     models = []
+    scatter = _scatter(features)
     for k, rows in enumerate(rows_by_spectrum(peaks, len(spectra))):
         rows = rows[np.argsort(listed.mz[rows])]
         own = Peaks(*(column[rows] for column in listed))
         widths[k] = _widths_at(references, own)
-        pairing = match_widening(own, references, _reaches(references, widths[k], options), options.model)
+        reaches = _reaches(references, widths[k], scatter, options)
+        pairing = match_widening(own, references, reaches, options.model)
         found[k] = np.append(own.mz, np.nan)[pairing.peak]
         errors[k] = np.append(own.error, np.nan)[pairing.peak]
         used[k] = pairing.trusted & (pairing.trusted.sum() >= options.min_matches)

@@ -31,6 +31,10 @@ COLUMNS: dict[str, Any] = {
 }
 _ERRORS_COVERED = 3  # An automatic tolerance is at least so many typical centroid errors.
 _FAR = 5  # A given tolerance this many times the automatic one, or that share of it, gets a warning.
+# The automatic tolerance covers three standard deviations of the drift, which some of a thousand spectra
+# exceed. Their peaks stray up to so many tolerances.
+_STRAYING = 2
+_BESIDE = 2.0  # Widths within which two peaks of one spectrum are neighbours, or else the straying distance.
 _CORE_DEVIATIONS = 4.5  # Median deviations, so three standard deviations.
 
 
@@ -75,6 +79,7 @@ class Histogram:
         steps = np.diff(self.mz, prepend=self.mz[:1])
         self.in_widths = np.cumsum(steps / self.width(self.mz - steps / 2))
         self.auto_widths = self._auto_widths(state)
+        self.stray_widths = _STRAYING * self.auto_widths
         self._check_tolerance()
 
     def width(self, mz: Floats) -> Floats:
@@ -198,7 +203,8 @@ class Histogram:
             return np.bincount(feature[end[chosen]] + 1, self.pairs[chosen], count + 1)[1:].astype(float)
 
         inside = feature[self.left] == feature[self.right]
-        beside = ~inside & (self.in_widths[self.right] - self.in_widths[self.left] < 2)
+        apart = self.in_widths[self.right] - self.in_widths[self.left]
+        beside = ~inside & (apart < max(_BESIDE, self.stray_widths))
         return pd.DataFrame(
             {
                 "mz": mz,

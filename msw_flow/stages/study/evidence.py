@@ -22,7 +22,7 @@ _LEAST_WIDTHS = 2000.0  # In a spectrum, as method auto assumes.
 # than Gaussian theory has it. Tuned on simulated blanks.
 _HEAVY_TAILS = 1.15
 _FIRM = 1.5  # A peak so many times the threshold is placed well enough by itself.
-_RARE = 8  # A cluster within a width of one in so many times more spectra is that one's strays.
+_RARE = 8  # A cluster within straying distance of one in so many times more spectra is that one's strays.
 _SURE_APART = 0.6  # Widths by which a pooled peak must differ from a feature to be another,
 _PLACE_ERRORS = 2.5  # and so many more over its S/N, as its own place is uncertain.
 _BROADEST = 2.0  # A broad feature claims the weak peaks on its top, up to so many typical widths.
@@ -81,6 +81,7 @@ class _Candidate:
     found_in: str
     width: float  # The typical FWHM there.
     reach: float
+    straying: float
 
     def is_part_of(self, feature: "_Candidate") -> bool:
         distance = abs(self.mz - feature.mz)
@@ -90,7 +91,7 @@ class _Candidate:
         if 2 * self.paired >= self.spectra:  # Its spectra show both.
             return False
         under_one_top = distance < np.minimum(self.fwhm, feature.fwhm) / 2
-        return bool(under_one_top or (distance < self.width and _RARE * self.spectra <= feature.spectra))
+        return bool(under_one_top or (distance < self.straying and _RARE * self.spectra <= feature.spectra))
 
     def absorb(self, other: "_Candidate") -> None:
         self.mz_low = min(self.mz_low, other.mz_low)
@@ -113,7 +114,7 @@ def _candidates(clusters: pd.DataFrame, pooled: pd.DataFrame, histogram: Histogr
     for part in (single[single["firm"]], pooled, single[~single["firm"]]):
         mz = part["mz"].to_numpy(float)
         width = histogram.width(mz) if len(histogram.census) else part["fwhm"]
-        part = part.assign(width=width, reach=histogram.reach(mz))
+        part = part.assign(width=width, reach=histogram.reach(mz), straying=histogram.stray_widths * width)
         yield from starmap(_Candidate, part[_FIELDS].itertuples(index=False, name=None))
 
 

@@ -4,6 +4,7 @@ The peaks of a patch of pixels are taken as soon as its last pixel has been adde
 an image in the order of acquisition needs memory for a few rows of patches, however long it is.
 """
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from msw_flow.engine.stage import Reduction, State, stage
+from msw_flow.errors import MswFlowWarning
 from msw_flow.kernels.jit import Flags
 from msw_flow.kernels.study.counting import runs_of
 from msw_flow.parameters import param
@@ -47,6 +49,8 @@ _LEAST_ION_SNR = 5.0
 _ION_NOISE_GROWTH = 0.25
 # An instrument that stores less of its axis has cut off the noise, and with it all that a patch could add.
 _LEAST_COVERAGE = 0.25
+# In simulated images, faint compounds are lost or doubled once drift needs a tolerance of more peak widths.
+_MOST_DRIFT = 1.5
 
 
 class FeatureOptions(GroupOptions):
@@ -129,8 +133,20 @@ def _all_pooled_peaks(state: State, options: FeatureOptions) -> tuple[pd.DataFra
     return pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True), in_blanks
 
 
+def _warn_of_drift(histogram: Histogram) -> None:
+    if histogram.auto_widths > _MOST_DRIFT and len(histogram.census):
+        warnings.warn(
+            f"A compound's peaks lie up to {histogram.auto_widths:.1f} peak widths from its centre. That blurs "
+            "the means, so faint compounds may be missed or found twice. Align the spectra first, with "
+            "match_calibrants, recalibrate and recalibrate_peaks, as the workflow cohort does.",
+            MswFlowWarning,
+            stacklevel=2,
+        )
+
+
 def _finish(state: State, options: FeatureOptions) -> pd.DataFrame:
     histogram = Histogram(state, options)
+    _warn_of_drift(histogram)
     clusters = histogram.clusters()
     pooled, blank_peaks = _all_pooled_peaks(state, options)
     if options.bins:
