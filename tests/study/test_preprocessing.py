@@ -51,6 +51,13 @@ def test_resample_does_not_bridge_a_gap():
     assert_array_equal(gapped.msw.resample(), np.r_[np.ones(10), np.zeros(90), np.ones(10)])
 
 
+def test_gaps_between_lone_points_are_not_bridged_but_a_coarser_stretch_is():
+    lone = 30 + np.cumsum(np.random.default_rng(0).integers(6, 60, 20))
+    mz = np.r_[0:30, lone, 1500:1530, 1530:1800:10]
+    resampled = spectrum(np.ones(len(mz)), mz).msw.resample(step=1)
+    assert_array_equal(resampled["mz"][resampled > 0], np.r_[0:30, lone, 1500:1791])
+
+
 def test_transforms_keep_zero_and_sign():
     assert spectrum([-4, 0, 9]).msw.transform().values.tolist() == [-2, 0, 3]
     for method, base in {"log": np.e, "log2": 2, "log10": 10}.items():

@@ -5,6 +5,21 @@ import numpy as np
 from msw_flow.kernels.jit import Floats
 
 _GAP = 5  # A step this many times those around it is a stretch of zeros that the instrument left out.
+_ALIKE = 0.05  # Steps that differ by less than this share are of one grid. Gaps seldom do, thrice in a row.
+_LEAST_ON_GRID = 0.05  # An axis with a smaller share of such steps has no grid.
+_STEPS_IN_MEDIAN = 9
+
+
+def _usual_steps(steps: Floats) -> Floats:
+    """The instrument's own step at each of these, also among lone points that have a gap to either side."""
+    from scipy.ndimage import median_filter
+
+    alike = np.abs(np.diff(steps)) < _ALIKE * steps[1:]
+    known = 1 + np.flatnonzero(alike[1:] & alike[:-1])
+    if len(known) < _LEAST_ON_GRID * len(steps):
+        known = np.flatnonzero(steps)
+    medians = median_filter(steps[known], size=_STEPS_IN_MEDIAN, mode="mirror")
+    return np.interp(np.arange(len(steps)), known, medians)
 
 
 def close_gaps(mz: Floats, y: Floats) -> tuple[Floats, Floats]:
@@ -12,13 +27,9 @@ def close_gaps(mz: Floats, y: Floats) -> tuple[Floats, Floats]:
     steps = np.diff(mz)
     if not ((steps[1:] > _GAP * steps[:-1]) | (steps[:-1] > _GAP * steps[1:])).any():
         return mz, y
-    from scipy.ndimage import median_filter
-
-    moving = np.flatnonzero(steps)
-    usual = median_filter(steps[moving], size=9, mode="mirror")
-    wide = steps[moving] > _GAP * usual
-    at, usual = moving[wide], usual[wide]
-    ends = np.column_stack([mz[at] + usual, mz[at + 1] - usual]).ravel()
+    usual = _usual_steps(steps)
+    at = np.flatnonzero(steps > _GAP * usual)
+    ends = np.column_stack([mz[at] + usual[at], mz[at + 1] - usual[at]]).ravel()
     return np.insert(mz, (at + 1).repeat(2), ends), np.insert(y, (at + 1).repeat(2), 0.0)
 
 
