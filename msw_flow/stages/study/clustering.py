@@ -34,7 +34,6 @@ _FAR = 5  # A given tolerance this many times the automatic one, or that share o
 # The automatic tolerance covers three standard deviations of the drift, which some of a thousand spectra
 # exceed. Their peaks stray up to so many tolerances.
 _STRAYING = 2
-_BESIDE = 2.0  # Widths within which two peaks of one spectrum are neighbours, or else the straying distance.
 _CORE_DEVIATIONS = 4.5  # Median deviations, so three standard deviations.
 
 
@@ -74,8 +73,9 @@ class Histogram:
         self.variance = (size**2 * (sums["square"] / UNIT / sums["peaks"] - offset**2).clip(0))[order]
         self.best_snr = state["best_snr"][order]
         ends = np.argsort(order)[np.searchsorted(state["cells"], state["links"][:, :2])]
-        self.left, self.right = ends.min(axis=1), ends.max(axis=1)
-        self.pairs = state["links"][:, 2]
+        by_left = np.argsort(ends.min(axis=1), kind="stable")
+        self.left, self.right = np.sort(ends[by_left], axis=1).T.copy()
+        self.pairs = state["links"][by_left, 2]
         steps = np.diff(self.mz, prepend=self.mz[:1])
         self.in_widths = np.cumsum(steps / self.width(self.mz - steps / 2))
         self.auto_widths = self._auto_widths(state)
@@ -91,6 +91,13 @@ class Histogram:
         if self.options.tolerance == "auto":
             return self.auto_widths * self.width(mz)
         return self.options.reach(mz)
+
+    def spectra_with_both(self, one: tuple[float, float], other: tuple[float, float]) -> int:
+        """How often a spectrum has a peak between the bounds `one`, and its next peak between the `other`."""
+        lower, upper = np.searchsorted(self.mz, sorted([one, other]))
+        links = slice(*np.searchsorted(self.left, lower))
+        arrives = (upper[0] <= self.right[links]) & (self.right[links] < upper[1])
+        return int(self.pairs[links][arrives].sum())
 
     def _auto_widths(self, state: State) -> float:
         """The automatic tolerance, in peak widths."""
@@ -178,8 +185,7 @@ class Histogram:
     def _described(self, feature: Ints, count: int) -> pd.DataFrame:
         """A row for each of `count` features, given the `feature` of each cell, or -1.
 
-        Beside the public columns, it has `best_snr`, `in_blanks` (peaks of blanks) and `paired` (peaks that
-        have a close neighbour in their own spectrum, in another feature).
+        Beside the public columns, it has `best_snr` and `in_blanks` (peaks of blanks).
         """
         cells = np.flatnonzero(feature >= 0)
         owner = feature[cells]
@@ -198,23 +204,17 @@ class Histogram:
             fwhm = np.exp(total(self.sums["log_width"], core) / UNIT / total(self.sums["known"], core))
         best_snr = np.zeros(count)
         np.maximum.at(best_snr, owner, self.best_snr[cells])
-
-        def links(end: Ints, chosen: NDArray[np.bool_]) -> Floats:
-            return np.bincount(feature[end[chosen]] + 1, self.pairs[chosen], count + 1)[1:].astype(float)
-
         inside = feature[self.left] == feature[self.right]
-        apart = self.in_widths[self.right] - self.in_widths[self.left]
-        beside = ~inside & (apart < max(_BESIDE, self.stray_widths))
+        repeats = np.bincount(feature[self.left[inside]] + 1, self.pairs[inside], count + 1)[1:]
         return pd.DataFrame(
             {
                 "mz": mz,
                 "fwhm": fwhm,
                 "spread": spread,
                 "peaks": peaks.astype(np.int64),
-                "spectra": np.minimum(peaks - links(self.left, inside), self.spectra).astype(np.int64),
+                "spectra": np.minimum(peaks - repeats, self.spectra).astype(np.int64),
                 "best_snr": best_snr,
                 "in_blanks": total(self.sums["in_blanks"]),
-                "paired": links(self.left, beside) + links(self.right, beside),
             }
         )
 

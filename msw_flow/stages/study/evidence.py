@@ -75,7 +75,6 @@ class _Candidate:
     fwhm: float
     snr: float
     spectra: int
-    paired: int
     firm: bool
     found_by: str
     found_in: str
@@ -83,15 +82,17 @@ class _Candidate:
     reach: float
     straying: float
 
-    def is_part_of(self, feature: "_Candidate") -> bool:
+    def is_part_of(self, feature: "_Candidate", histogram: Histogram) -> bool:
         distance = abs(self.mz - feature.mz)
         if not self.firm:
             width = np.fmax(self.width, np.minimum(feature.fwhm, _BROADEST * self.width))
             return bool(distance < max(self.reach, width * (_SURE_APART + _PLACE_ERRORS / max(self.snr, 1))))
-        if 2 * self.paired >= self.spectra:  # Its spectra show both.
-            return False
         under_one_top = distance < np.minimum(self.fwhm, feature.fwhm) / 2
-        return bool(under_one_top or (distance < self.straying and _RARE * self.spectra <= feature.spectra))
+        strayed = distance < self.straying and _RARE * self.spectra <= feature.spectra
+        if not (under_one_top or strayed):
+            return False
+        both = histogram.spectra_with_both((self.mz_low, self.mz_high), (feature.mz_low, feature.mz_high))
+        return 2 * both < self.spectra
 
     def absorb(self, other: "_Candidate") -> None:
         self.mz_low = min(self.mz_low, other.mz_low)
@@ -109,7 +110,7 @@ def _candidates(clusters: pd.DataFrame, pooled: pd.DataFrame, histogram: Histogr
     """Both kinds of evidence, the best placed first: firm clusters, then pooled peaks, then the rest."""
     single = clusters.assign(found_by="spectra", found_in="", snr=clusters["best_snr"])
     single = single.sort_values(["spectra", "snr"], ascending=False, kind="stable")
-    pooled = pooled.assign(mz_low=pooled["mz"], mz_high=pooled["mz"], spectra=0, paired=0, firm=False)
+    pooled = pooled.assign(mz_low=pooled["mz"], mz_high=pooled["mz"], spectra=0, firm=False)
     pooled = pooled.sort_values("snr", ascending=False, kind="stable")
     for part in (single[single["firm"]], pooled, single[~single["firm"]]):
         mz = part["mz"].to_numpy(float)
@@ -124,7 +125,7 @@ def choose(clusters: pd.DataFrame, pooled: pd.DataFrame, histogram: Histogram) -
     for candidate in _candidates(clusters, pooled, histogram):
         after = bisect(chosen, candidate.mz, key=attrgetter("mz"))
         around = sorted(chosen[max(after - 1, 0) : after + 1], key=lambda near: abs(near.mz - candidate.mz))
-        if owner := next(filter(candidate.is_part_of, around), None):
+        if owner := next((near for near in around if candidate.is_part_of(near, histogram)), None):
             owner.absorb(candidate)
         else:
             chosen.insert(after, candidate)

@@ -136,8 +136,8 @@ def _all_pooled_peaks(state: State, options: FeatureOptions) -> tuple[pd.DataFra
 def _warn_of_drift(histogram: Histogram) -> None:
     if histogram.auto_widths > _MOST_DRIFT and len(histogram.census):
         warnings.warn(
-            f"A compound's peaks lie up to {histogram.auto_widths:.1f} peak widths from its centre. That blurs "
-            "the means, so faint compounds may be missed or found twice. Align the spectra first, with "
+            f"A compound's peaks lie up to {histogram.auto_widths:.1f} peak widths from its centre. That "
+            "blurs the means, so faint compounds may be missed or found twice. Align the spectra first, with "
             "match_calibrants, recalibrate and recalibrate_peaks, as the workflow cohort does.",
             MswFlowWarning,
             stacklevel=2,
