@@ -3,6 +3,7 @@
 python benchmarks/startup.py [FILE]
 """
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -13,28 +14,39 @@ import numpy as np
 
 import msw_flow
 
+ROUNDS = 5
+FIRST_ROUNDS = 3
 
-def seconds(*arguments):
+
+def seconds(*arguments, cache):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
     start = time.perf_counter()
-    subprocess.run([sys.executable, *map(str, arguments)], check=True, capture_output=True)
+    subprocess.run([sys.executable, *map(str, arguments)], check=True, capture_output=True, env=environment)
     return time.perf_counter() - start
 
 
 def main(folder, path=None):
     if path is None:
-        spectrum, path = msw_flow.simulate_spectra(1, length=37_656)[0], folder / "spectrum.csv"
+        path = folder / "spectrum.csv"
+        spectrum = msw_flow.simulate_spectra(1, length=37_656)[0]
         np.savetxt(path, np.c_[spectrum.mz, spectrum], delimiter=",")
+    imports = ("-c", "import xarray, dask.array, numba, pyarrow")
     detect = ("-m", "msw_flow", "detect", path, "-o", folder / "out", "--overwrite", "--method")
-    commands = {
-        "imports": ("-c", "import xarray, dask.array, numba, pyarrow"),
-        "detect, auto": (*detect, "auto"),
-        "detect, cwt": (*detect, "cwt"),
-        "--help": ("-m", "msw_flow", "--help"),
-    }
-    # They take turns, so that a busy moment hits all alike. The first round may compile.
-    best = np.min([[seconds(*command) for command in commands.values()] for _ in range(7)], axis=0)
-    for name, time_taken in zip(commands, best, strict=True):
-        print(f"{name}: {time_taken:.2f} s, {time_taken / best[0]:.2f} times the imports")
+    times = {}
+
+    def measure(name, command, cache):
+        times.setdefault(name, []).append(seconds(*command, cache=folder / cache))
+
+    # The commands take turns, so that a busy moment hits all alike. An empty cache is a new installation.
+    for turn in range(ROUNDS):
+        measure("imports", imports, "imports")
+        for method in ("auto", "cwt"):
+            if turn < FIRST_ROUNDS:
+                measure(f"first detect, {method}", (*detect, method), f"{method}{turn}")
+            measure(f"detect, {method}", (*detect, method), f"{method}0")
+        measure("--help", ("-m", "msw_flow", "--help"), "auto0")
+    for name, taken in times.items():
+        print(f"{name}: {min(taken):.2f} s, {min(taken) / min(times['imports']):.2f} times the imports")
 
 
 if __name__ == "__main__":

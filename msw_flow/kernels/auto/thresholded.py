@@ -23,12 +23,14 @@ _HAT_GAIN = 1.18  # Derived: the wider hat's coefficient for a Gaussian, over he
 # What such a scan looks like. Tuned on the four Fourier sets, against the sparse files of other instruments.
 _EMPTY = 0.1  # At least this share of its samples is zero, or this share of its axis lies in gaps.
 _ROUND = 0.34  # A peak has at least this roundness: its width is 1.6 samples or more.
-_MOSTLY = 0.8  # The share of maxima that are round.
-_ISLANDS = 0.3  # There are at least this many islands to a maximum. Noise would put several on each.
+_ISLANDS = 0.15  # There are at least this many islands to a maximum. Noise would put more on each.
 _FEWEST_ISLANDS = 20  # With fewer, and no gaps, it may be any signal without noise.
+_MOSTLY = 0.5  # Of the maxima that have an island to themselves, this share is round. Single ions: 0.1.
 _SPREAD = 8.0  # The lowest fifth of the maxima spans less than this factor. That of single ions: 11.
+# A transform gives noise the width of a peak, but one ion's pulse is narrower than a peak of many ions.
 _TALLEST = 10  # So many of the tallest peaks
-_BROAD = 2.5  # are less than this many times wider than the rest. Otherwise those are ripples on them.
+_BROAD = 1.35  # are less than this many times wider than the lone maxima. Fourier scans: 0.87 to 1.05.
+_OTHER_WIDTH = 2.5  # A given width that is this many times off asks for smoothing. A choice.
 
 # Tuned on the same sets and on polymer_side_lobes.
 _CUT_QUANTILE = 0.02  # The cut is this quantile of the heights,
@@ -65,24 +67,25 @@ def learn_islands(mz: Floats, y: Floats, false_peaks: float, fwhm: Floats | None
     if not (has_gaps or zeros > _EMPTY * len(y)) or y.min() < 0:
         return None
     maxima = find_maxima(mz, y)
-    islands = maxima["shores"].sum() / 2
-    rounded = maxima["roundness"] >= _ROUND
-    if islands < max(_ISLANDS * len(maxima), 1 if has_gaps else _FEWEST_ISLANDS):
+    if maxima["shores"].sum() / 2 < max(_ISLANDS * len(maxima), 1 if has_gaps else _FEWEST_ISLANDS):
         return None
-    if np.count_nonzero(rounded) < _MOSTLY * len(maxima):
+    rounded = maxima["roundness"] >= _ROUND
+    lone = maxima["shores"] == 2  # Side lobes and ripples are narrow, but seldom have an island of their own.
+    if np.count_nonzero(lone & rounded) < max(_MOSTLY * np.count_nonzero(lone), 1):
         return None
     height = maxima["height"][rounded]
-    widths = (maxima["fwhm"] / maxima["step"])[rounded]
     order = height.argsort(kind="stable")
     lowest = height[order[int(_CUT_QUANTILE * len(order))]]
-    width = _quantile(widths[order[len(order) // 2 :]], 0.5)
     if len(order) >= _FEWEST_ISLANDS and height[order[len(order) // 5]] > _SPREAD * lowest:
         return None
-    if _quantile(widths[order[-_TALLEST:]], 0.5) > _BROAD * _quantile(widths, 0.5):
+    widths = (maxima["fwhm"] / maxima["step"])[rounded][order]
+    lone_widths = widths[lone[rounded][order]]
+    if _quantile(widths[-_TALLEST:], 0.5) > _BROAD * _quantile(lone_widths, 0.5):
         return None
+    width = _quantile(lone_widths[len(lone_widths) // 2 :], 0.5)
     if fwhm is not None:
         given = _quantile(fwhm[maxima["index"]] / maxima["step"], 0.5)
-        if not 1 / _BROAD < given / width < _BROAD:
+        if not 1 / _OTHER_WIDTH < given / width < _OTHER_WIDTH:
             return None
     cut = _cut(maxima["centroid"], maxima["centroid"][rounded], height, lowest)
     # The limit counts the widths that were stored. The instrument has already judged the rest.
