@@ -62,9 +62,8 @@ def keep_on_disk(dispatcher: Any) -> None:
     load_or_compile = dispatcher.compile
 
     def compile_once(signature: Any) -> Any:
-        with (
-            global_compiler_lock
-        ):  # Always before the file's lock, so that no two threads wait for each other.
+        # Always before the file's lock, so that no two threads wait for each other.
+        with global_compiler_lock:
             if is_compiled(dispatcher, signature):
                 return load_or_compile(signature)
             with claimed(dispatcher, _PATIENCE), _without_garbage_collection():

@@ -23,10 +23,11 @@ _SPIKY = 20.0  # Pulses this many times the first step of lasting departures are
 # Wide pulses. Tuned on tof_sparse, and checked on the sparse files of other instruments.
 _BOX = 8  # Samples that are summed, to hold most of one pulse.
 _BLOCK = 32  # Boxes that share one rate of ions.
-_SILENT = 0.2  # A block is sparse if this share of its samples is at the floor.
+_SILENT = 0.03  # A block is sparse if this share of its samples is at the floor.
 _PEAK = 2.5  # A box with this score is left out. With more, weak peaks raise the size without end.
+_SURE_PEAK = 100.0  # A box of this many times the median is no stray ion. Tuned on simulations.
 _ROUNDS = 4
-_FEWEST_IONS = 200  # Fewer pulses, by count or by size, could as well be the peaks.
+_FEWEST_IONS = 60  # Fewer pulses, by count or by size, could as well be the peaks.
 _WIDE = 1.3  # Pulses are wide if samples two apart differ this many times more, in variance, than neighbours.
 # Derived: for Gaussian pulses, sums vary more than samples do by about that ratio to this power.
 _SPREADING = 2.4
@@ -79,24 +80,41 @@ def pulse_size(y: Floats, live: Flags) -> float:
     return ion if ion < _SPIKY * gentle else gentle
 
 
-def wide_pulse_size(y: Floats, live: Flags) -> float:
+def wide_pulse_size(y: Floats) -> float:
     """The area of one ion where an analogue detector spreads it over several samples, or else 0.
 
     Such a pulse may be as wide as a peak. But the variance of a sum of stray ions is its mean times
     their size-weighted area (Campbell's theorem). That ratio is taken over the sparse parts, without
     the boxes that hold more ions than chance would bring, until it settles.
     """
+    if np.count_nonzero(y <= NEGLIGIBLE) < _FEWEST_IONS:
+        return 0.0
     blocks = len(y) // (_BOX * _BLOCK)
     samples = y[: blocks * _BOX * _BLOCK].reshape(blocks, _BOX * _BLOCK)
-    sparse = (samples <= NEGLIGIBLE).mean(axis=1) >= _SILENT
-    sparse &= live[: samples.size].reshape(samples.shape).all(axis=1)
-    samples = samples[sparse]
+    samples = samples[(samples <= NEGLIGIBLE).mean(axis=1) >= _SILENT]
     silent = samples <= NEGLIGIBLE
     if np.count_nonzero(silent[:, :-1] & ~silent[:, 1:]) < _FEWEST_IONS:
         return 0.0
     boxes = samples.reshape(-1, _BLOCK, _BOX).sum(axis=2)
-    size = float(np.median(boxes[boxes > NEGLIGIBLE]))
-    stray = np.ones(boxes.shape, bool)
+    usual = float(np.median(boxes[boxes > NEGLIGIBLE]))
+    # Where the silence was left out of the axis, peaks crowd every block, and must be set aside at first.
+    for most in (np.inf, _SURE_PEAK * usual):
+        size, stray = _settle(boxes, usual, boxes <= most)
+        if size and boxes[stray].sum() >= _FEWEST_IONS * size:
+            break
+    else:
+        return 0.0
+    # Weak peaks add to the ratio too. But if they are made of narrow pulses, they are rough.
+    used = stray.repeat(_BOX, axis=1)[:, 2:]
+    one_apart = _dispersion(samples[:, 1:-1], samples[:, 2:], used)
+    two_apart = _dispersion(samples[:, :-2], samples[:, 2:], used)
+    if two_apart <= _WIDE * one_apart or not one_apart:
+        return 0.0
+    return min(size, _MIXED * one_apart * (two_apart / one_apart) ** _SPREADING)
+
+
+def _settle(boxes: Floats, size: float, stray: Flags) -> tuple[float, Flags]:
+    """Improve in turn the `size` of an ion, and which boxes hold only `stray` ones."""
     for _ in range(_ROUNDS):
         rate = (boxes * stray).sum(axis=1, keepdims=True) / np.maximum(stray.sum(axis=1, keepdims=True), 1)
         peak = 2 * (np.sqrt(boxes / size + ANSCOMBE) - np.sqrt(rate / size + ANSCOMBE)) > _PEAK
@@ -105,14 +123,8 @@ def wide_pulse_size(y: Floats, live: Flags) -> float:
         stray[:, :-1] &= ~peak[:, 1:]
         size = _dispersion(boxes[:, :-2], boxes[:, 2:], stray[:, :-2] & stray[:, 2:])
         if not size:
-            return 0.0
-    # Weak peaks add to the ratio too. But if they are made of narrow pulses, they are rough.
-    used = stray.repeat(_BOX, axis=1)[:, 2:]
-    one_apart = _dispersion(samples[:, 1:-1], samples[:, 2:], used)
-    two_apart = _dispersion(samples[:, :-2], samples[:, 2:], used)
-    if two_apart <= _WIDE * one_apart or not one_apart or boxes[stray].sum() < _FEWEST_IONS * size:
-        return 0.0
-    return min(size, _MIXED * one_apart * (two_apart / one_apart) ** _SPREADING)
+            break
+    return size, stray
 
 
 def _dispersion(first: Floats, second: Floats, used: Flags) -> float:

@@ -174,9 +174,8 @@ def deviation(power: Floats, roughness: Floats, colour: Floats, ion: float) -> F
     """A filter's standard deviation in each cell, and in the part of a cell that may end the grid."""
     out = np.empty(len(colour) + 1)
     for c in range(len(colour)):
-        rare_ions = (
-            np.sqrt(ANSCOMBE) * ion * power[c]
-        )  # Where they are rare, it takes several to make a peak.
+        # Where ions are rare, it takes several to make a peak.
+        rare_ions = np.sqrt(ANSCOMBE) * ion * power[c]
         out[c] = max(np.sqrt(power[c] * roughness[c] * colour[c]), max(rare_ions, FLOOR))
     out[-1] = out[-2]
     return out

@@ -6,9 +6,7 @@ import numpy as np
 
 from msw_flow.kernels.jit import Flags, Floats, Ints
 
-NEARLY = (
-    0.7  # Rejected candidates are listed down to this share of the limit. A choice; no peak depends on it.
-)
+NEARLY = 0.7  # Near misses are listed down to this share of the limit. A choice; no peak depends on it.
 _TWIN = 0.3  # Centroids fewer widths apart are one peak. Derived: under half of what the sharp hat can part.
 
 

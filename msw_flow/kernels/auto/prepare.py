@@ -40,16 +40,20 @@ def prepare(mz: Floats, intensity: Floats, spikes: bool) -> Signal:
     else:
         source = np.arange(len(y))
         live = np.ones(len(y), bool)
-    flats.mark_flat_runs(y, live)
+    gain = ions.wide_pulse_size(y)
+    if gain:  # The silence between stray ions was measured, however long it lasts.
+        live[:] = True
+    else:
+        flats.mark_flat_runs(y, live)
     steps = None if live.all() else flats.level_out(y, live)
-    ion, gain, grain = _smallest_units(y, live)
+    ion, grain = _smallest_units(y, live)
     offset = np.full(len(y), _scaled(np.array([max(low, 0.0)]), unit)[0])
     if steps is not None:
         y -= steps
         offset += steps
     if spikes:
-        remove_spikes(y, ion)
-    return Signal(y, offset, live, source, unit, ion, gain, grain)
+        remove_spikes(y, max(ion, gain))
+    return Signal(y, offset, live, source, unit, max(ion, gain), gain, grain)
 
 
 def _scaled(values: Floats, unit: float) -> Floats:
@@ -61,17 +65,16 @@ def _scaled(values: Floats, unit: float) -> Floats:
     return values
 
 
-def _smallest_units(y: Floats, live: Flags) -> tuple[float, float, float]:
-    """`ion`, `gain` and `grain` of a `Signal`."""
+def _smallest_units(y: Floats, live: Flags) -> tuple[float, float]:
+    """`ion` and `grain` of a `Signal`, as far as brief pulses and equal neighbours show them."""
     alive = max(int(np.count_nonzero(live[:-1])), 1)
     ties = (y[1:] == y[:-1]) & live[:-1]
     if np.count_nonzero(ties) < _SPARSE * alive:
-        return 0.0, 0.0, 0.0
-    gain = ions.wide_pulse_size(y, live)
+        return 0.0, 0.0
     grain = 0.0
     raised_ties = np.count_nonzero(ties & (y[:-1] > 0)) / alive
     if raised_ties > _UNDITHERED:
         steps = np.abs(np.diff(y))
         smallest = float(steps.min(initial=_COARSEST, where=steps > 0))
         grain = smallest * min(raised_ties / _UNDITHERED - 1, 1.0)
-    return max(ions.pulse_size(y, live), gain, grain), gain, float(grain)
+    return max(ions.pulse_size(y, live), grain), float(grain)

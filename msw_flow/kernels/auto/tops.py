@@ -39,8 +39,8 @@ _WINDOW = 0.55  # The fit reaches this many widths to either side,
 _LEAST_WINDOW = 2.5  # and this many samples.
 _WIDTH_DOUBT = 0.15  # The share by which the width that the fit starts from may be wrong.
 _FLATTEST = 0.3  # A top with less than this share of the expected curvature has no clear apex.
-_CENTRED = 0.08  # A fit whose apex lies more standard deviations from its start is repeated there.
 _FURTHEST = 0.8  # Nor has one whose apex lies more standard deviations from the start.
+_CENTRED = 0.08  # A fit whose apex lies more standard deviations from its start is repeated there.
 
 
 @inner

@@ -19,8 +19,9 @@ def _working_route() -> Any:
         native.check()
     except Exception as error:
         message = (
-            f"The vector instructions of msw-flow do not work with this numba or llvmlite ({type(error).__name__}). "
-            "Results are the same, but take longer. Upgrade msw-flow, or install an earlier numba."
+            "The vector instructions of msw-flow do not work with this numba or llvmlite "
+            f"({type(error).__name__}). Results are the same, but take longer. "
+            "Upgrade msw-flow, or install an earlier numba."
         )
         warnings.warn(message, MswFlowWarning, stacklevel=2)
         return import_module("msw_flow.kernels.simd.plain")
