@@ -69,7 +69,7 @@ def simulate_single_ions(seed: int = 0, *, strays: float = 0.03, pulse: float = 
 
 
 def simulate_ringing(seed: int = 0, *, share: float = 0.03, delay: float = 4.0) -> Simulation:
-    """Each peak is followed by an echo of `share` of its height, `delay` widths later, and a weaker second."""
+    """Each peak has an echo of `share` of its height, `delay` widths later, and a weaker second one."""
     length = 30_000
     rng = np.random.default_rng(seed)
     peaks = _spread(rng, length, 40, (150, 100_000), 7.0)

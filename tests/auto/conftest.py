@@ -1,8 +1,18 @@
+import runpy
+from pathlib import Path
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import xarray as xr
 
 import msw_flow  # noqa: F401  (adds the accessor)
+
+
+@pytest.fixture(scope="session")
+def quality():
+    """The measures of the benchmark."""
+    return SimpleNamespace(**runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/quality.py")))
 
 
 @pytest.fixture

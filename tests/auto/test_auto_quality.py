@@ -1,9 +1,5 @@
 """The figures that method auto is held to, by the benchmark's own measures."""
 
-import runpy
-from pathlib import Path
-from types import SimpleNamespace
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,28 +7,26 @@ import xarray as xr
 
 import msw_flow
 
-quality = SimpleNamespace(**runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/quality.py")))
 
-
-def test_f1_counts_required_and_false_peaks_only():
+def test_f1_counts_required_and_false_peaks_only(quality):
     truth = pd.DataFrame({"spectrum": 0, "mz": [10, 20, 30], "fwhm": 2, "required": [True, True, False]})
     found = pd.DataFrame({"spectrum": [0, 0, 0, 1], "mz": [10.5, 10.6, 30, 20]})
     assert quality.f1(found, truth) == 2 * 1 / (1 + 2 + 2)
 
 
-def assert_good(row):
-    assert min(row[kind] for kind in quality.SETS) >= 0.94
-    assert row["mean"] >= 0.97
-    assert row["false per blank"] <= 0.25
+def assert_good(row, mean):
+    assert row.pop("false per blank") <= 0.25
+    assert min(row.values()) >= 0.94
+    assert row["mean"] >= mean
 
 
-def test_varied_simulations_need_no_tuning():
-    assert_good(quality.scores(lambda kind: quality.varied(kind, 5), "auto"))
+def test_varied_simulations_need_no_tuning(quality):
+    assert_good(quality.scores(lambda kind: quality.varied(kind, 5), "auto"), 0.97)
 
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("sigma", [8, 16])
-def test_a_dense_crowd_inflates_neither_noise_nor_ripples(sigma, seed):
+def test_a_dense_crowd_inflates_neither_noise_nor_ripples(quality, sigma, seed):
     rng, x = np.random.default_rng(seed), np.arange(20_000)
     centres = np.cumsum(sigma * rng.uniform(3.5, 8, 500))
     centres = centres[centres < 19_800]
@@ -45,23 +39,23 @@ def test_a_dense_crowd_inflates_neither_noise_nor_ripples(sigma, seed):
     assert quality.f1(spectrum.msw.detect_peaks(), truth) > 0.9
 
 
-def test_false_peaks_is_about_what_noise_gives():
+def test_false_peaks_is_about_what_noise_gives(quality):
     for delivered in quality.false_peaks_in_noise(12).values():
         assert delivered[0.1] < 0.5
         assert 2 < delivered[10] < 25
 
 
-def test_reference_sets(shared):
-    assert_good(quality.scores(lambda kind: [quality.reference_set(shared, kind)], "auto"))
+def test_reference_sets(shared, quality):
+    assert_good(quality.scores(lambda kind: [quality.reference_set(shared, kind)], "auto"), 0.985)
 
 
-@pytest.mark.parametrize("method", quality.METHODS)
-def test_shapes_of_the_reference_set(shared, method):
+@pytest.mark.parametrize("method", ["auto", "cwt"])
+def test_shapes_of_the_reference_set(shared, quality, method):
     spectra, truth = quality.reference_set(shared, "linear")
     assert (quality.shape_errors(spectra.msw.detect_peaks(method=method), truth) <= [0.05, 0.07, 0.1]).all()
 
 
-def test_replicates_agree(shared):
+def test_replicates_agree(shared, quality):
     result = quality.replicates(shared, "auto")
     assert result["confirmed_per_spectrum"] >= 90
     assert result["share"] >= 0.72

@@ -17,6 +17,7 @@ _NEUTRON = 1.003  # Derived: the distance of singly charged isotopes, in m/z.
 # Tuned on polymer_side_lobes and the digests, and checked on the four Fourier sets and on maldi_flex.
 _TALLER = 15.0  # A peak is this many times taller than its echoes,
 _REACH = 20.0  # which lie within this many of its widths.
+_ISOTOPE_SLACK = 1 / 3  # An isotope lies within so many widths of its place.
 _WITNESSES = 12  # So many of the tallest peaks are asked.
 _TOLERANCE = 0.25  # They may have their echo this many widths from the offset,
 _DRIFT = 0.1  # and this share of the offset further.
@@ -80,10 +81,13 @@ def _recurs(scene: Scene, tallest: Ints, source: int, k: int) -> bool:
     """Whether the `tallest` peaks have what peak `k` is to `source`."""
     axis, level, mz, step, fwhm, height, visible = scene
     offset = mz[k] - mz[source]
-    # Isotopes recur too. They lie a whole number of neutrons away, or carry on a falling series.
+    # Isotopes recur too. They lie one or two neutrons away, or carry on a falling series.
     neutrons = np.rint(offset / _NEUTRON)
-    if fwhm[source] < _NEUTRON / 2 and neutrons and abs(offset - neutrons * _NEUTRON) < fwhm[source] / 2:
-        return False
+    slack = _ISOTOPE_SLACK * fwhm[source]
+    if fwhm[source] < _NEUTRON / 2 and neutrons and abs(offset - neutrons * _NEUTRON) < slack:
+        before = _highest(axis, level, mz[k] - np.sign(offset) * _NEUTRON, slack, step[k])
+        if abs(neutrons) <= 2 or before > _AS_MUCH * height[k]:
+            return False
     opposite = _highest(axis, level, mz[source] - offset, _TOLERANCE * fwhm[source], step[source])
     if opposite > height[source]:
         return False
@@ -98,6 +102,11 @@ def _recurs(scene: Scene, tallest: Ints, source: int, k: int) -> bool:
             continue
         place = mz[witness] + offset * step[witness] / step[source]
         reach = _TOLERANCE * fwhm[witness] + _DRIFT * abs(offset)
+        # In a carpet of weak peaks there is as much at any offset, also beyond the reach of echoes.
+        elsewhere = mz[witness] - abs(offset) - _REACH * fwhm[witness]  # No isotopes follow on this side.
+        if _AS_MUCH * expected < _highest(axis, level, elsewhere, reach, step[witness]) < expected / _AS_MUCH:
+            against += 1
+            continue
         seen = _highest(axis, level, place, reach, step[witness])
         if seen > expected / _AS_MUCH:
             against += _CROWDED

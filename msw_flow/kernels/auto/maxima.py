@@ -30,6 +30,9 @@ Maxima = Annotated[NDArray[np.void], MAXIMUM]
 # How far the apex may be off, in samples, where no interpolation can be checked. Derived.
 _SATURATED_DOUBT = 0.5
 _NARROW_DOUBT = 0.25
+# An unresolved neighbour skews a top, and pulls it. That of the signal less this share of its curvature
+# is pulled less. Tuned on the four Fourier sets, and checked on simulated transients.
+_SHARPENING = 0.1
 
 
 @kernel
@@ -92,6 +95,7 @@ def _apex(y: Floats, top: int, last: int) -> tuple[float, float, float]:
     if bend < 0 and abs(slope) < -_NARROW_DOUBT * bend:
         shift -= slope / bend
         height = here + shift * (first + shift * (second / 2 + shift * (third / 6 + shift * fourth / 24)))
+        shift += min(max(_SHARPENING * (third + shift * fourth) / bend, -_NARROW_DOUBT), _NARROW_DOUBT)
     return shift, doubt, height
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from msw_flow.kernels.auto.filters import median
 from msw_flow.kernels.auto.tops import Tops, fit_tops
-from msw_flow.kernels.jit import Floats, kernel
+from msw_flow.kernels.jit import Floats, inner, kernel
 from msw_flow.kernels.shape.feet import Shapes
 from msw_flow.kernels.shape.outline import axis_at
 
@@ -30,12 +30,17 @@ _ODD = 2.5  # An asymmetry further from the pooled one, in standard deviations, 
 _MISPLACING = 0.4  # The share of the variance between peaks' asymmetries that misplaces their apexes.
 _WELL_SAMPLED = 6.0  # The biases below grow as a peak has fewer samples to its width than this.
 _LEFT_OVER = 0.08  # The share of the asymmetry's effect that the fit does not capture.
+_LOPSIDED = 0.085  # That share grows steeply with the effect, and has doubled at so many widths.
 _SKEW_ON_HEIGHT = 0.03  # The bias of a height, as a share of it, for a first term of 1.
 _NO_APEX = 0.25  # The error of a centroid without a clear apex, in widths.
 _AT_FLANKS = 0.8  # The noise that moves the apex is that at this share of the height.
 _NOISE_DOUBT = 1.05  # The noise on a peak is itself an estimate.
 _OVERLAP = 0.35  # The share of the signal at a bound, times a width, that may be on the wrong side of it.
 _CUT_OFF = 0.001  # The share of an area that lies in far tails, or was taken for baseline.
+_WING = 2.5  # Wings, as of a Lorentzian, are measured so many widths from the apex.
+_WINGS_ON_AREA = 2.4  # The share of an area, and that of a height, that they may hide in the baseline,
+_WINGS_ON_HEIGHT = 0.6  # over their own share of the height.
+_WINGS_IN_NOISE = 3.5  # More of the area is lost where they sink into the noise: a factor on its root.
 _ABOVE_NOISE = 2.0  # Signal at a bound counts from this many standard deviations on.
 _BASE_DOUBT = 1.33  # A foot is the lowest of several places, which adds to its error.
 
@@ -139,7 +144,8 @@ def apply_asymmetry(tops: Tops, start: Start, skew: Pooled, kink: Pooled) -> flo
         by_skew, by_kink = top["lean"][0], top["lean"][1]
         shift = by_skew * skew.mean + by_kink * kink.mean
         coarse = max(_WELL_SAMPLED / start.width[k], 1.0)
-        left_over = coarse * _LEFT_OVER * shift
+        lopsided = shift * shift / (_LOPSIDED * _LOPSIDED * start.width[k] * start.width[k])
+        left_over = _LEFT_OVER * shift * (coarse + lopsided * lopsided)
         top["apex"] += shift
         top["height"] += top["lift"][0] * skew.mean + top["lift"][1] * kink.mean
         top["apex_bias"] = np.sqrt(
@@ -151,6 +157,22 @@ def apply_asymmetry(tops: Tops, start: Start, skew: Pooled, kink: Pooled) -> flo
     return median(offsets, strong) if strong >= _FEWEST else 0.0
 
 
+@inner
+def _wings(y: Floats, shapes: Shapes, start: Start) -> float:
+    """What strong peaks usually have far out on their lower side, as a share of their height."""
+    shares = np.empty(len(shapes))
+    count = 0
+    for k in range(len(shapes)):
+        shape = shapes[k]
+        lower = np.inf
+        for side in range(-1, 2, 2):
+            i = min(max(int(start.place[k] + side * _WING * start.width[k] + 0.5), 0), len(y) - 1)
+            lower = min(lower, y[i] - shape["base"] - shape["slope"] * (i - shape["at"]))
+        shares[count] = lower / shape["height"]
+        count += (start.trust[k] > 0.5) & (shape["height"] > 0)
+    return max(median(shares, count), 0.0) if count >= _FEWEST else 0.0
+
+
 @kernel
 def finish(
     mz: Floats, y: Floats, shapes: Shapes, tops: Tops, start: Start, offset: float, noise: Noise
@@ -159,6 +181,7 @@ def finish(
     centroid_error = np.empty(len(shapes))
     height_error = np.empty(len(shapes))
     area_error = np.empty(len(shapes))
+    wings = _wings(y, shapes, start)
     for k in range(len(shapes)):
         shape, top = shapes[k], tops[k]
         place, trust, width = start.place[k], start.trust[k], start.width[k]
@@ -182,13 +205,15 @@ def finish(
         # The filter's maximum uses all of a weak peak, and so scatters less than the fit to its top.
         apex = trust * apex + (1 - trust) * (place + offset * width)
         shape["centroid"] = axis_at(mz, min(max(apex, first * 1.0), last * 1.0))
-        height_error[k] = np.sqrt(height_variance + base_variance / _BASE_DOUBT)
+        hidden = _WINGS_ON_HEIGHT * wings * shape["height"]
+        height_error[k] = np.sqrt(height_variance + hidden * hidden + base_variance / _BASE_DOUBT)
 
         area_variance = (
             baseline_variance * (span - width) + top_variance * width + base_variance * span * span
         )
-        cut_off = _CUT_OFF * shape["height"] * width
-        area_variance += cut_off * cut_off
+        cut_off = (_CUT_OFF + _WINGS_ON_AREA * wings) * shape["height"] * width
+        sunk = _WINGS_IN_NOISE * width * np.sqrt(wings * noise.slow[k] * max(shape["height"], 0.0))
+        area_variance += cut_off * cut_off + sunk * sunk
         for bound in range(first, last + 1, span):
             signal = y[bound] - shape["base"] - shape["slope"] * (bound - shape["at"])
             beyond_noise = max(signal * signal - _ABOVE_NOISE * _ABOVE_NOISE * baseline_variance, 0.0)

@@ -43,11 +43,11 @@ _HIGH_CUT = 5.0  # The score of a cut that lets no noise through,
 _LOW_CUT = 3.0  # and the lowest that an instrument sets.
 _DIP = 0.1  # In standard deviations. Noise is as smooth as the peaks, so any dip parts two of them.
 
-# Tuned on simulated transients.
-_APEX_NOISE = 0.45  # The error of a centroid in widths, times the score.
-_HEIGHT_BIAS = 0.01  # Of a parabola through the top, as a share of the height.
+# Tuned on the simulated transients of tests/auto/test_errors.py.
+_APEX_NOISE = 0.35  # The error of a centroid in widths, times the score.
+_BIAS = 0.01  # Of a height or an area from so few samples, as a share of it.
 _AREA_NOISE = 1.4  # The error of an area over the noise times the width.
-_AT_BOUNDS = 0.3  # The share of the signal at a bound, times a width, that lies beyond it.
+_AT_BOUNDS = 0.5  # The share of the signal at a bound, times a width, that lies beyond it.
 
 
 class Islands(NamedTuple):
@@ -154,7 +154,7 @@ def island_peaks(mz: Floats, y: Floats, islands: Islands, rejected: bool) -> Pea
         mz_left=maxima["mz_left"],
         mz_right=maxima["mz_right"],
         centroid_error=np.hypot(_APEX_NOISE * fwhm / score, maxima["doubt"]),
-        height_error=np.hypot(noise, _HEIGHT_BIAS * height),
-        area_error=fwhm * np.hypot(_AREA_NOISE * noise, _AT_BOUNDS * maxima["ends"]),
+        height_error=np.hypot(noise, _BIAS * height),
+        area_error=fwhm * np.hypot(_AREA_NOISE * noise, _AT_BOUNDS * maxima["ends"] + _BIAS * height),
     )
     return peaks if rejected else peaks.only_accepted()
