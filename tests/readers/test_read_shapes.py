@@ -271,6 +271,16 @@ SHAPES = {
         {},
     ),
     "columns: percent in names": (down(["mz", "5% acid", "10%", "0 %", "blank"]), SHARED, {}),
+    "columns: a corner for the names, and remarks": (
+        [[*row, "" if k % 7 else "seen"] for k, row in enumerate(down(["sample", *NAMES]))],
+        SHARED,
+        NAMED,
+    ),
+    "columns: called like labels": (
+        [[*row, "a1" if k else "file"] for k, row in enumerate(down(["mz", "raw", "treatment", "b", "c"]))],
+        SHARED,
+        {},
+    ),
     "columns: few counts": (
         down(["mz", *NAMES], spectra=[(MZ, y // 1000) for y in YS]),
         [(MZ, y // 1000) for y in YS],
@@ -330,6 +340,9 @@ def square(corner, top, side):
         ("", range(101, 161), MZ, "columns"),
         ("Sample", range(1, 41), MZ, "columns"),
         ("m/z", np.arange(1, 300) / 4, range(50, 110), "columns"),
+        ("Sample", range(101, 126), MZ[:60], "columns"),
+        ("", range(130), MZ[:4], "columns"),
+        ("", np.arange(1, 30) / 2, MZ[:8], "columns"),
         ("", MZ, MZ[:60] / 2, None),
         ("m/z", MZ, range(101, 126), None),
     ],

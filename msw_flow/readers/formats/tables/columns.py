@@ -27,7 +27,7 @@ class Series(NamedTuple):
 def refuse_sheet(first_line: str) -> None:
     """Raise NotSpectraError if a table that is not a spectrum is headed like a sample sheet."""
     header = re.split(r"[,;\t|]", first_line, maxsplit=1000)[:1000]
-    if sum(re.search(r"\d\d", name) is not None for name in header) >= _LONG_RUN:
+    if sum(re.search(r"\d", name) is not None for name in header) >= _LONG_RUN:
         return  # A row for each sample's spectrum.
     if len(header) > 1 and any(map(names.is_sheet_key, header)) and not any(map(names.is_mz, header)):
         raise NotSpectraError("it looks like a sample sheet, not a spectrum. Pass it as sample_sheet.")
@@ -220,7 +220,7 @@ def _share_out(header: list[str], numeric: list[int], axes: list[int]) -> list[S
 
 
 def _repeats_axis(values: Array, axis: Array) -> bool:
-    is_even = _rises_evenly(values) or _rises_evenly(-values)
+    is_even = _rises_evenly(-values if axis[-1] < axis[0] else values)
     return len(values) > 5 and is_even and np.allclose(values, axis, rtol=_SAME_AXIS)
 
 
@@ -243,8 +243,8 @@ def _axis_by_values(
     first, *others = unnamed if len(unnamed) == 1 else numeric
     across = " If spectra run along the rows, set table_shape to 'rows'."
     # So few values may be in order by chance.
-    is_flat = len(numeric) > 10 if len(head) <= 2 else len(head) < _LONG_RUN and len(numeric) > _MANY_COLUMNS
-    if is_flat and not sure:
+    is_few_named_rows = numeric[0] > 0 and len(head) < _LONG_RUN and len(numeric) > _MANY_COLUMNS
+    if not sure and (is_few_named_rows or (len(head) <= 2 and len(numeric) > 10)):
         raise InputError(f"it has {len(head)} rows and no m/z axis along the top.{across}")
     if not is_ordered(head[:, first]):
         raise InputError(

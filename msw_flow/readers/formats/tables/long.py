@@ -87,8 +87,12 @@ def scan(opening: Opening, preview: Preview, name: str, options: ReadOptions) ->
     intensities = roles.intensities
     if not options.intensity_columns:
         intensities = _intensities(intensities, varying, preview.head) or roles.unknown[-1:]
-    if len(members) == 1 and not (constant and names.is_intensity(header[intensities[0]])):
-        return None
+    if len(members) == 1:
+        numeric = np.flatnonzero(~np.isnan(preview.head).all(axis=0)).tolist()
+        unused = [c for c in numeric if c not in (roles.axis, *intensities, *constant)]
+        loses_spectra = not options.intensity_columns and any(_may_be_spectrum(header[c]) for c in unused)
+        if loses_spectra or not constant or not names.is_intensity(header[intensities[0]]):
+            return None
     order = keys.listing_order(members, [candidate.words for candidate in chosen])
     spectra = [(group, position) for group in order for position in range(len(intensities))]
     fields = [
@@ -108,6 +112,10 @@ def scan(opening: Opening, preview: Preview, name: str, options: ReadOptions) ->
         if column not in constant and names.is_label(header[column]):
             listing.notices.append(f"{header[column]!r} varies within a spectrum, so it is no label.")
     return listing
+
+
+def _may_be_spectrum(title: str) -> bool:
+    return not (names.is_note(title) or names.is_percentage(title) or names.is_counter(title))
 
 
 def _words_of(opening: Opening, table: Table, count: int, wanted: list[int]) -> dict[int, Words]:
@@ -178,7 +186,9 @@ def _axis(header: list[str], head: Array, numeric: list[int], options: ReadOptio
     has_words = len(numeric) < len(header)
     if has_words and measured[:1] == [0] and any(header) and _numbers_the_rows(header[0], head[:, 0]):
         measured = measured[1:]
-    if len(measured) < 2 or (measured[0] == 0 and columns.is_ordered(head[:, 0]) and _all_differ(head[:, 0])):
+    # A corner such as "sample" may head the names of columns, above their m/z.
+    is_first_open = measured[:1] == [0] or (numeric[:1] == [0] and bool((head[:, 0] % 1).any()))
+    if len(measured) < 2 or (is_first_open and columns.is_ordered(head[:, 0]) and _all_differ(head[:, 0])):
         return None
     leading = head[:, measured[:-2]]
     return measured[-2] if (leading % 1 == 0).all() and len(header) <= _NARROW else None

@@ -99,6 +99,9 @@ def find_top(opening: Opening, delimiter: str, options: ReadOptions) -> Top | No
 
 def _wins(top: Top, axis: Array, rivals: list[tuple[str, Array]], has_corner: bool, opening: Opening) -> bool:
     """Whether the top, which begins with `axis`, is clearly more of an m/z axis than any side."""
+    is_numbering = columns.counts_rows(axis) or (axis.min() < _LOWEST_MZ and not _is_measured(axis))
+    if is_numbering and any(_may_be_mz(title, values) for title, values in rivals):
+        return False
     length = top.stop - top.start
     count = sum(stretch.data.count(b"\n") for stretch in opening.below(top.line + 1))
     along = _merit(axis, length, count) + 3 * names.mentions_mz(re.sub(r"\d", "", top.cells[top.start]))
@@ -223,10 +226,20 @@ def _merit(values: Array, length: int, other_length: int) -> int:
     steps = np.abs(np.diff(values))
     is_whole = not (values % 1).any()
     merit = -3 if columns.counts_rows(values) else -int(is_whole) - int(values.min() < _LOWEST_MZ)
-    merit += values.min() >= _LOWEST_MZ and not np.allclose(values, values.round(2), rtol=0)  # Measured.
+    merit += values.min() >= _LOWEST_MZ and _is_measured(values)
     merit -= 2 * (length < _LONG_RUN) + 2 * (length <= _FEW)
     merit -= len(steps) > 2 and bool(steps.max() > 5 * np.median(steps) > 0)
     return merit + (length >= max(4 * other_length, _MANY_POINTS))
+
+
+def _is_measured(values: Array) -> bool:
+    """Whether numbers have more decimals than people give to doses and times."""
+    return not np.allclose(values, values.round(2), rtol=0)
+
+
+def _may_be_mz(title: str, side: Array) -> bool:
+    """Whether a side, however short, makes a better axis than doses or the numbers of samples do."""
+    return _is_measured(side) or (names.is_mz(title) and side.min() >= _LOWEST_MZ and bool((side % 1).any()))
 
 
 def _merit_of_title(title: str, values: Array) -> int:
@@ -234,6 +247,8 @@ def _merit_of_title(title: str, values: Array) -> int:
         return 3 if (values % 1).any() and values.max() >= _LOWEST_MZ else 2
     if is_number(title) and not columns.counts_rows(values):
         return 3 * _leads_into(title, values)  # Then there is no header at all.
+    if names.is_identity(title) and (values % 1).any():  # Samples have whole numbers, so it heads the top.
+        return 0
     return -2 * names.is_label(title.partition("\\")[0])  # Of "sample \\ m/z", the first heads the side.
 
 
