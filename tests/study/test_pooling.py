@@ -171,6 +171,20 @@ def test_single_ions_do_not_become_features_in_the_mean():
     assert (features["found_by"] == "spectra").sum() == 5
 
 
+def test_spikes_that_passed_an_instruments_cut_off_do_not_become_features_in_the_mean():
+    rng = np.random.default_rng(0)
+    mz = np.linspace(500, 600, 20000)
+    amounts = (rng.random((6, len(mz))) < 0.003) * rng.uniform(1, 1.3, (6, len(mz)))
+    amounts[:, 4000] = 1
+    pulses = np.exp(-0.5 * (np.arange(-6, 7) / 2) ** 2)
+    spectra = xr.DataArray(
+        [np.convolve(row, pulses, "same") for row in amounts], {"mz": mz}, ("spectrum", "mz")
+    )
+    no_peaks = pd.DataFrame({"spectrum": [0], "mz": [550.0]}).iloc[:0]
+    features = spectra.msw.find_features(no_peaks, spectra.msw.common_axis())
+    assert_allclose(features["mz"], [520], atol=0.01)
+
+
 def drifting_peaks(listed, drift):
     """Ten compounds of unit width in 2,000 spectra. `drift` is their calibration's standard deviation."""
     shifts = np.random.default_rng(0).normal(0, drift, (2000, 1))

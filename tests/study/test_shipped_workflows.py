@@ -125,6 +125,14 @@ def test_settings_keep_their_keys(run):
     assert features["frequency"].min() >= 0.5
 
 
+def test_a_value_that_only_peaks_have_leaves_the_other_cells_empty(run):
+    with pytest.warns(msw_flow.MswFlowWarning, match="but not 'snr'"):
+        results = run("cohort", **{"inputs.simulate.count": 4, "inputs.simulate.length": 2000}, value="snr")
+    matrix = results["matrix"].load()
+    assert (matrix.notnull() == matrix["detected"]).all()
+    assert matrix.max() == results["peaks"]["snr"].max()
+
+
 def test_binned_gives_what_maldiquant_does(run, tmp_path):
     """By MALDIquant 1.22: sqrt, SavitzkyGolay (halfWindowSize 10), SNIP (20 iterations), TIC and trim."""
     reference = np.load(Path(__file__).parents[1] / "data/binned_by_maldiquant.npz")

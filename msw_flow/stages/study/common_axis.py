@@ -13,7 +13,7 @@ from msw_flow.parameters import Options
 from msw_flow.stages.inputs import empty_table, numbers, require
 from msw_flow.stages.study.tally import width_census
 
-_COLUMNS = dict.fromkeys(("mz", "fwhm", "step", "coverage", "ion_noise"), float)
+_COLUMNS = dict.fromkeys(("mz", "fwhm", "step", "coverage", "empty", "ion_noise"), float)
 _KNOTS = 257
 _STEPS_SAMPLED = 128  # Of each spectrum's axis.
 _POINTS_PER_WIDTH = 6  # Averaging over such a step widens a peak by 1%.
@@ -25,7 +25,7 @@ _FEW_POINTS_PER_WIDTH = 4
 _MOST_POINTS = 4_000_000
 # Spectra that are zero on more of their axis than this have no noise but single ions. Its size is then taken
 # from the height per unit of S/N of their weak peaks, at a low quantile so as not to overstate it.
-_SPARSE = 0.25
+SPARSE = 0.25
 _WEAK_SNR = 15
 _LOW_QUANTILE = 0.1
 
@@ -57,8 +57,8 @@ def _finish(state: State, options: Options) -> pd.DataFrame:
     step *= max(1, _points_before(mz, step)[-1] / _MOST_POINTS)
     coverage = state["points"][0] / state["spectra"][0] / _points_before(mz, own_step)[-1]
     empty = 1 - min(coverage, 1) * (1 - state["zeros"][0] / state["spectra"][0] / _STEPS_SAMPLED)
-    noise = size_quantile(state["noises"], _LOW_QUANTILE) if empty > _SPARSE else 0.0
-    return pd.DataFrame(dict(zip(_COLUMNS, (mz, fwhm, step, min(coverage, 1.0), noise), strict=True)))
+    noise = size_quantile(state["noises"], _LOW_QUANTILE) if empty > SPARSE else 0.0
+    return pd.DataFrame(dict(zip(_COLUMNS, (mz, fwhm, step, min(coverage, 1.0), empty, noise), strict=True)))
 
 
 def _template(spectra: xr.DataArray, options: Options) -> pd.DataFrame:
@@ -88,8 +88,8 @@ def common_axis(spectra: xr.DataArray, peaks: pd.DataFrame | None, options: Opti
     Returns
     -------
     A few hundred rows along the axis: at each `mz`, the peaks' typical `fwhm` and the axis' `step`.
-    `coverage` is the share of the axis for which a spectrum stores points. In spectra that are mostly zeros,
-    `ion_noise` is the height that counts for an S/N of one; in others it is 0.
+    `coverage` is the share of the axis for which a spectrum stores points, and `empty` the share at which it
+    is zero or left out. Where that is large, `ion_noise` is the height that counts for an S/N of one.
 
     Examples
     --------

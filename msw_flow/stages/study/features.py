@@ -47,6 +47,7 @@ _CAUTION = 10
 # than dense noise would, as most of them add nothing. Both are tuned on TOF scans and on simulated counts.
 _LEAST_ION_SNR = 5.0
 _ION_NOISE_GROWTH = 0.25
+_LEAST_BLIPS = 3.0  # Nor must one spectrum's blip pass, or two that coincide.
 # An instrument that stores less of its axis has cut off the noise, and with it all that a patch could add.
 _LEAST_COVERAGE = 0.25
 # In simulated images, faint compounds are lost or doubled once drift needs a tolerance of more peak widths.
@@ -76,8 +77,9 @@ def _pooled_peaks(state: State, chosen: Flags, false_peaks: float) -> State:
         spectra, detect_peaks.parse({"false_peaks": false_peaks / _CAUTION, "allow_centroided": True})
     )
     counts = pools["pool_counts"][peaks["spectrum"]]
-    least = _LEAST_ION_SNR * state["ion_noise"][0] * counts**_ION_NOISE_GROWTH / counts
-    peaks = peaks[~(peaks["height"] < least)]
+    above_ions = _LEAST_ION_SNR * state["ion_noise"][0] * counts**_ION_NOISE_GROWTH
+    above_blips = _LEAST_BLIPS * pools["pool_blips"][peaks["spectrum"]]
+    peaks = peaks[~(counts * peaks["height"] < np.maximum(above_ions, above_blips))]
     columns = positions(peaks), numbers(peaks, "fwhm"), numbers(peaks, "snr"), names[peaks["spectrum"]]
     return dict(zip(_FOUND, columns, strict=True))
 

@@ -1,12 +1,11 @@
 """`feature_matrix`: one row per spectrum and one column per feature."""
 
 import warnings
-from typing import Literal, Self
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from pydantic import model_validator
 
 from msw_flow.engine.rows import Floats
 from msw_flow.engine.stage import stage
@@ -18,6 +17,7 @@ from msw_flow.stages.inputs import matrix_of, numbers, positions, profiles, rows
 from msw_flow.stages.study.grouping import feature_rows
 
 _GAUSSIAN_AREA = float(np.sqrt(np.pi / np.log(16)))  # Per height and FWHM.
+_MEASURABLE = ("height", "area", "intensity")  # Without a peak.
 
 
 class MatrixOptions(Options):
@@ -29,12 +29,6 @@ class MatrixOptions(Options):
         "Where a spectrum has no peak: NaN, zero, or what the spectrum holds at the feature's m/z. With "
         "'spectra', each cell also gets a detection limit.",
     )
-
-    @model_validator(mode="after")
-    def _can_be_filled(self) -> Self:
-        if self.fill == "spectra" and self.value not in ("height", "area", "intensity"):
-            raise ValueError(f"The spectra can fill in height, area or intensity, but not '{self.value}'")
-        return self
 
 
 def _is_mass_list(peaks: pd.DataFrame) -> bool:
@@ -147,7 +141,12 @@ def feature_matrix(
         coords["in_blank"] = features["in_blank"].to_numpy(bool)
     coords["detected"] = detected
     matrix = np.full(detected.shape, 0.0 if options.fill == "zero" else np.nan)
-    if options.fill == "spectra":
+    if options.fill == "spectra" and options.value in _MEASURABLE:
         matrix, coords["detection_limit"] = _measured(spectra, peaks, features, detected, options.value)
+    elif options.fill == "spectra":
+        message = f"The spectra can fill in height, area or intensity, but not '{options.value}'."
+        warnings.warn(
+            f"{message} Cells without a peak stay empty: set fill to 'none'.", MswFlowWarning, stacklevel=2
+        )
     matrix.flat[places] = values[highest[first]]
     return matrix_of(spectra, matrix, coords, options.value)

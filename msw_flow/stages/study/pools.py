@@ -12,8 +12,8 @@ from msw_flow.engine.stage import Reduction, State, stage
 from msw_flow.kernels.jit import Flags, Floats
 from msw_flow.kernels.study.windows import Windows, add_to_sums
 from msw_flow.parameters import Options
-from msw_flow.stages.inputs import KEPT_APART, profiles
-from msw_flow.stages.study.common_axis import axis_edges
+from msw_flow.stages.inputs import KEPT_APART, numbers, profiles
+from msw_flow.stages.study.common_axis import SPARSE, axis_edges
 from msw_flow.stages.study.design import GROUP, TILINGS, own_design, prefixed
 
 _KINDS = ("batch", "group", "blanks", "patch")  # In the order in which pools are listed.
@@ -79,6 +79,7 @@ def _zeros(pools: Iterable[Pool], mz: Floats) -> tuple[State, dict[Pool, int]]:
         "pool_sums": np.zeros((len(rows), len(mz))),
         "pool_counts": np.zeros(len(rows), np.int64),
         "pool_sizes": np.zeros(len(rows), np.int64),
+        "pool_blips": np.zeros(len(rows)),
     }
     return state, rows
 
@@ -87,8 +88,18 @@ def _centres(edges: Floats) -> Floats:
     return (edges[1:] + edges[:-1]) / 2
 
 
+def _typical_blip(y: Floats) -> float:
+    """The median height of the maxima. In a sparse spectrum, most are one ion or one spike of noise."""
+    inner = y[1:-1]
+    tops = inner[(inner > y[:-2]) & (inner >= y[2:])]
+    return float(np.median(tops)) if len(tops) else 0.0
+
+
 def sum_pools(spectra: xr.DataArray, axis: pd.DataFrame, members: list[dict[Pool, int]]) -> State:
-    """A chunk's part of each pool. A pool's row in `pool_sums` adds up `pool_counts` spectra."""
+    """A chunk's part of each pool. A pool's row in `pool_sums` adds up `pool_counts` spectra.
+
+    If the spectra are sparse, `pool_blips` is the largest of their typical blips.
+    """
     edges = axis_edges(axis)
     state, rows = _zeros((pool for own in members for pool in own), _centres(edges))
     own_rows = [np.array([rows[pool] for pool in own], np.int64) for own in members]
@@ -96,24 +107,29 @@ def sum_pools(spectra: xr.DataArray, axis: pd.DataFrame, members: list[dict[Pool
         state["pool_counts"][at] += 1
         state["pool_sizes"][at] = list(own.values())
     cells = Windows(edges[None])
+    sparse = (numbers(axis, "empty") > SPARSE).any()
     for row, mz, y in profiles(spectra) if len(edges) > 1 else ():
         (values,) = cells.means(mz, y)
         add_to_sums(values, max(values.max(), -values.min()), own_rows[row], state["pool_sums"])
+        if sparse:
+            np.maximum.at(state["pool_blips"], own_rows[row], _typical_blip(y))
     return state
 
 
 def merge_pools(first: State, second: State) -> State:
     state, rows = _zeros([*pools_in(first), *pools_in(second)], first["pool_mz"])
     for part in (first, second):
-        for old, pool in enumerate(pools_in(part)):
-            state["pool_sums"][rows[pool]] += part["pool_sums"][old]
-            state["pool_counts"][rows[pool]] += part["pool_counts"][old]
-            state["pool_sizes"][rows[pool]] = part["pool_sizes"][old]
+        at = np.array([rows[pool] for pool in pools_in(part)], np.int64)
+        for row, sums in zip(at, part["pool_sums"], strict=True):  # Row by row, which needs no copy.
+            state["pool_sums"][row] += sums
+        state["pool_counts"][at] += part["pool_counts"]
+        state["pool_sizes"][at] = part["pool_sizes"]
+        np.maximum.at(state["pool_blips"], at, part["pool_blips"])
     return state
 
 
 def some_pools(state: State, chosen: Flags) -> State:
-    per_pool = ("pools", "pool_sums", "pool_counts", "pool_sizes")
+    per_pool = ("pools", "pool_sums", "pool_counts", "pool_sizes", "pool_blips")
     return {"pool_mz": state["pool_mz"]} | {name: state[name][chosen] for name in per_pool}
 
 
