@@ -58,6 +58,11 @@ def test_gaps_between_lone_points_are_not_bridged_but_a_coarser_stretch_is():
     assert_array_equal(resampled["mz"][resampled > 0], np.r_[0:30, lone, 1500:1791])
 
 
+def test_bins_that_miss_a_spectrum_say_so():
+    with pytest.warns(UserWarning, match="wholly outside m/z 2000 to 20000"):
+        assert not spectrum(np.ones(20)).msw.bin_spectra().any()
+
+
 def test_transforms_keep_zero_and_sign():
     assert spectrum([-4, 0, 9]).msw.transform().values.tolist() == [-2, 0, 3]
     for method, base in {"log": np.e, "log2": 2, "log10": 10}.items():

@@ -1,5 +1,6 @@
 """`bin_spectra`: spectra as vectors of fixed length, as machine learning takes them."""
 
+import warnings
 from typing import Self
 
 import numpy as np
@@ -8,6 +9,7 @@ from pydantic import model_validator
 
 from msw_flow.engine.rows import each
 from msw_flow.engine.stage import stage
+from msw_flow.errors import MswFlowWarning
 from msw_flow.kernels.study.regrid import cell_sums
 from msw_flow.parameters import Options, param
 from msw_flow.stages.inputs import matrix_of
@@ -49,5 +51,10 @@ def bin_spectra(spectra: xr.DataArray, options: BinOptions) -> xr.DataArray:
     values = np.zeros((len(spectra), count))
     for one in each(spectra):
         values[one.row] = cell_sums(closed, one.mz, one.y)
+        if len(one.mz) and (one.mz[-1] < options.start or one.mz[0] > options.stop):
+            message = f"Some spectra lie wholly outside m/z {options.start:g} to {options.stop:g}"
+            warnings.warn(
+                f"{message}, so all their bins are zero. Set start and stop.", MswFlowWarning, stacklevel=2
+            )
     coords = {"feature": np.arange(count), "mz": (edges[1:] + edges[:-1]) / 2}
     return matrix_of(spectra, values, coords, "intensity")

@@ -155,8 +155,8 @@ def design_of(spectra: xr.DataArray, options: DesignOptions) -> pd.DataFrame:
     else:
         factors = _named(spectra, options.compare, "compare")
     keys = [as_text(labels[name]) for name in sample]
-    if not keys and options.sample == "auto" and "spot" in labels:
-        keys = [roles.spot_samples(labels)]
+    if not keys and options.sample == "auto":
+        keys = roles.places_on_plates(labels)
     splits = [*(as_text(labels[name]) for name in factors), ions, pd.Series(np.where(blank, "blank", ""))]
     samples = _samples(labels, keys, splits)
     if "spot" in labels:

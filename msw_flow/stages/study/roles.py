@@ -41,10 +41,12 @@ _FACTOR_WORDS = {
     "label",
 }
 _FACTOR_WORDS |= {"species", "genus", "genotype", "phenotype", "tissue", "region", "sex", "age", "drug"}
-_FACTOR_WORDS |= {"dose", "concentration", "time", "timepoint", "visit"}
+_FACTOR_WORDS |= {"dose", "concentration", "conc", "dilution", "temperature", "ph", "grade", "stage"}
+_FACTOR_WORDS |= {"time", "timepoint", "visit", "hour", "hours", "day", "days", "week", "weeks"}
 _REPLICATE_WORDS = {"replicate", "rep", "repeat", "replica"}
+_PLATE_WORDS = {"plate", "target", "chip"}
 _TECHNICAL_WORDS = _REPLICATE_WORDS | {"technical", "tech", "techrep", "measurement", "acquisition", "shot"}
-_TECHNICAL_WORDS |= {"plate", "target", "chip", "spot", "well", "position", "row", "column", "injection"}
+_TECHNICAL_WORDS |= _PLATE_WORDS | {"spot", "well", "position", "row", "column", "injection"}
 _TECHNICAL_WORDS |= {"batch", "run", "order", "index", "date", "operator", "instrument", "file", "filename"}
 _TECHNICAL_WORDS |= {"comment", "comments", "note", "notes", "path", "blank"}
 _NUMBERING_WORDS = {"id", "name", "no", "nr", "number", "code", "label"}
@@ -121,6 +123,16 @@ def spot_samples(labels: pd.DataFrame) -> pd.Series:
     return pd.Series(names, labels.index, object).where(known, "")
 
 
+def places_on_plates(labels: pd.DataFrame) -> list[pd.Series]:
+    """What tells one spot or well from all others: its plate, if a label names that, and its own name."""
+    wells = [name for name in labels if _words(name) == {"well"}]
+    if "spot" not in labels and not wells:
+        return []
+    places = spot_samples(labels if "spot" in labels else labels.assign(spot=labels[wells[0]]))
+    plates = [name for name in _varying(labels) if _words(name) and _words(name) <= _PLATE_WORDS]
+    return [*(as_text(labels[name]).where(places != "", "") for name in plates), places]
+
+
 def warn_of_recurring_spots(spots: pd.DataFrame, remedy: str) -> None:
     """Warn if a `group` is one `spot` name from more than one `folder`."""
     kinds = spots[spots["spot"] != ""].groupby("group")[["spot", "folder"]].nunique()
@@ -165,6 +177,12 @@ def is_numeric(values: pd.Series) -> bool:
     return bool(np.isfinite(pd.to_numeric(text[text != ""], errors="coerce").to_numpy(float)).all())
 
 
+def _is_numbering(values: pd.Series) -> bool:
+    """Whether numbers run in steps of one, as those that only name things do."""
+    numbers = np.unique(pd.to_numeric(as_text(values), errors="coerce").dropna())
+    return bool((np.diff(numbers) == 1).all())
+
+
 def find_sample_label(labels: pd.DataFrame) -> str | None:
     """The label whose values name samples, given the labels of the spectra that are not blanks."""
     varying = _varying(labels)
@@ -177,9 +195,9 @@ def find_sample_label(labels: pd.DataFrame) -> str | None:
     if innermost and _words(innermost) & _REPLICATE_WORDS and not _words(innermost) - _REPLICATE_WORDS:
         return innermost
     unknown = [name for name in varying if not _words(name) & (_FACTOR_WORDS | _TECHNICAL_WORDS)]
-    unknown = [name for name in unknown if not is_numeric(labels[name])]
-    if innermost in unknown:
+    if innermost in unknown and not is_numeric(labels[innermost]):
         return innermost
+    unknown = [name for name in unknown if not is_numeric(labels[name]) or _is_numbering(labels[name])]
     for name in sorted(unknown, key=lambda name: -labels[name].nunique()):
         levels = labels[name].nunique()
         parents = [other for other in varying if 2 * labels[other].nunique() <= levels]
