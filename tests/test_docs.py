@@ -1,6 +1,7 @@
 """The manual is true: its examples run, its links lead somewhere, and its reference is current."""
 
 import re
+import shlex
 from pathlib import Path
 
 import pytest
@@ -43,6 +44,18 @@ def succeed(cli):
 def test_a_job_gives_what_its_page_shows(page, succeed):
     follow(page, succeed)
     check_results(page)
+
+
+@pytest.mark.parametrize("page", JOBS, ids=lambda page: page.name)
+def test_the_flags_that_a_job_suggests_are_accepted(page, succeed, monkeypatch):
+    started = []
+    monkeypatch.setattr("msw_flow.cli.running.run_in_terminal", lambda *call: started.append(call))
+    text = page.read_text("utf-8")
+    (command,) = re.findall(r"^msw-flow (.* -o .*)", text, re.M)
+    suggestions = re.findall(r"`(--.+?)`", text.partition("## If that is not")[2])
+    for flags in suggestions:
+        succeed(shlex.split(f"{command} {flags}"))
+    assert len(started) == len(set(map(repr, started))) == len(suggestions) > 0
 
 
 def test_the_commands_after_installing(succeed):

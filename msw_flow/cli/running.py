@@ -12,6 +12,7 @@ from msw_flow.kernels.jit import before_compiling
 from msw_flow.plots.html import counted
 from msw_flow.results import Run
 from msw_flow.support.run_format import REPORT
+from msw_flow.workflow.inputs import one_line_per_file
 from msw_flow.workflow.model import Workflow
 from msw_flow.workflow.progress import Progress
 from msw_flow.workflow.runner import execute
@@ -66,9 +67,8 @@ def _summarise(run: Run) -> None:
         rows = run.status[run.status["status"] == status]
         if len(rows):
             complain(f"{title}: {len(rows):,}, all listed in spectra.csv.")
-        for _, (_, own) in zip(range(_FAULTS_SHOWN), rows.groupby("source", sort=False), strict=False):
-            more = f" ({len(own) - 1:,} more failed in that file.)" if len(own) > 1 else ""
-            complain(f"  {own['error'].iloc[0]}{more}")
+        for line in one_line_per_file(zip(rows["source"], rows["error"], strict=True))[:_FAULTS_SHOWN]:
+            complain(f"  {line}")
     tell(f"Results in {run.folder}: {', '.join(run.info['files'])}")
     if run.info["workflow"]["outputs"]["report"]:
         tell(f"Report: {run.folder / REPORT}")

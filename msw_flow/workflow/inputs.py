@@ -1,5 +1,6 @@
 """A workflow's spectra, listed: from files, by tasks that read their metadata, or simulated."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from hashlib import sha256
@@ -71,10 +72,21 @@ class SimulatedCatalog:
 AnyCatalog = Catalog | SimulatedCatalog
 
 
-def nothing_worked(messages: list[str]) -> InputError:
-    lines = messages[:_FAULTS_SHOWN]
-    if len(messages) > _FAULTS_SHOWN:
-        lines.append(f"... and {len(messages) - _FAULTS_SHOWN} more.")
+def one_line_per_file(faults: Iterable[tuple[str, str]]) -> list[str]:
+    """From pairs of file and message. The spectra of a file mostly fail for one cause, so one is shown."""
+    by_file: dict[str, list[str]] = {}
+    for source, message in faults:
+        by_file.setdefault(source, []).append(message)
+    return [
+        f"{first} ({len(others):,} more failed in that file.)" if others else first
+        for first, *others in by_file.values()
+    ]
+
+
+def nothing_worked(faults: Iterable[tuple[str, str]]) -> InputError:
+    lines = one_line_per_file(faults)
+    if len(lines) > _FAULTS_SHOWN:
+        lines[_FAULTS_SHOWN:] = [f"... and {len(lines) - _FAULTS_SHOWN:,} more."]
     return InputError("\n".join([*lines, "No spectrum could be used, so nothing was written."]))
 
 
@@ -127,6 +139,6 @@ def list_spectra(
         raise ConfigError(str(error)) from None
     catalog = Catalog.join(scanned[k] for k in range(len(pieces)))
     if not len(catalog):
-        raise nothing_worked([fault.message for fault in catalog.failures or catalog.ignored])
+        raise nothing_worked(catalog.failures or catalog.ignored)
     catalog.review()
     return catalog, {path: stamps[path] for path in paths_of(catalog.sources) if path in stamps}

@@ -39,8 +39,9 @@ class Passes:
             self.written.append([])
             self._chunks(number, scheduler)
             if not self.written[-1]:
-                faults = [fault.message for fault in catalog.failures]
-                raise nothing_worked(faults + [self.failed[k] for k in sorted(self.failed)])
+                sources = catalog.labels["source"]
+                spectra = [(sources[k], self.failed[k]) for k in sorted(self.failed)]
+                raise nothing_worked([*catalog.failures, *spectra])
             self.written[-1].sort()
             if plan.targets(number, whole=True):
                 task = partial(finish_pass, self.job, number, self.written)

@@ -5,6 +5,7 @@ import json
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -225,3 +226,12 @@ def test_the_labels_of_an_imzml_file_are_saved_with_an_array(tmp_path):
             writer.addSpectrum(image.mz.values, pixel.values, (int(pixel.x), int(pixel.y)))
     run = msw_flow.run_workflow({"inputs": tmp_path / "a.imzML", "stages": ["normalize"]}, tmp_path / "out")
     assert run["normalize"].x.values.tolist() == image.x.values.tolist()
+
+
+def test_a_file_whose_spectra_all_fail_is_explained_once(cli):
+    rows = [f"{1000 + k},inf,inf,inf" for k in range(100)]
+    Path("bad.csv").write_text("\n".join(["mz,a,b,c", "999,1,1,1", *rows]))
+    status, printed = cli("detect", "bad.csv", "-o", "out")
+    assert status == 1
+    assert printed.count("bad.csv") == 1
+    assert "2 more failed in that file" in printed
