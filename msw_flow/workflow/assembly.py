@@ -75,9 +75,12 @@ class _Result:
         elif ending in _PEAK_WRITERS:
             self._export_peaks(_PEAK_WRITERS[ending], target, status)
         elif ending in (".tiff", "_png"):
+            from dask.local import get_sync
+
             from msw_flow.export.images import write_png, write_tiff
 
-            (write_tiff if ending == ".tiff" else write_png)(open_array(self.store), target, overwrite=True)
+            images = open_array(self.store).compute(scheduler=get_sync)  # Its name imports distributed.
+            (write_tiff if ending == ".tiff" else write_png)(images, target, overwrite=True)
 
     def _export_peaks(self, writer: str, target: Path, status: pd.DataFrame) -> None:
         from msw_flow import export

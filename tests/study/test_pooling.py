@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import msw_flow
 from msw_flow.kernels.study.regrid import cell_means
-from msw_flow.kernels.study.windows import Windows
+from msw_flow.kernels.study.windows import Windows, integrated
 from msw_flow.simulation.studies import simulate_study
 
 
@@ -31,10 +31,12 @@ def with_peak(spectra, rows, study, mz, height):
 @pytest.mark.parametrize("seed", range(4))
 def test_window_means_are_those_of_the_line_through_the_points(seed):
     rng = np.random.default_rng(seed)
-    mz = np.sort(rng.uniform(0, 10, 40))
-    y = rng.normal(size=40)
+    mz = np.sort(rng.uniform(0, 10, 40 + seed))
+    y = rng.normal(size=len(mz))
     edges = np.sort(np.append(rng.uniform(-2, 12, 25), mz[[0, 7, -1]]))
-    assert_allclose(Windows(edges[None]).means(mz, y)[0], cell_means(edges, mz, y, None), atol=1e-9)
+    assert_allclose(
+        Windows(edges[None]).means(integrated(mz, y))[0], cell_means(edges, mz, y, None), atol=1e-9
+    )
 
 
 def test_means_of_spectra_with_axes_and_ranges_of_their_own():

@@ -5,7 +5,7 @@ from math import erf
 import numpy as np
 
 from msw_flow.kernels.jit import Flags, Floats, inline, kernel
-from msw_flow.kernels.study.windows import Windows
+from msw_flow.kernels.study.windows import Profile, Windows
 
 _GAUSS = 4 * np.log(2)  # A Gaussian of unit height and FWHM is exp(-_GAUSS * x**2).
 _WINDOW = 0.5  # In peak widths.
@@ -121,17 +121,18 @@ class Gauge:
         self._features = Windows(centres[:, None] + widths[:, None] * _EDGES)
         self._limit_per_noise = _LIMIT_IN_ERRORS * np.sqrt(widths[firsts][self._block] / widths / _PEAK_POWER)
 
-    def heights(self, mz: Floats, y: Floats, peaks: Floats, wanted: Flags) -> Floats:
+    def heights(self, profile: Profile, peaks: Floats, wanted: Flags) -> Floats:
         """The height of a Gaussian at each wanted feature, above the baseline beside it."""
         heights = np.full(self._count, np.nan)
         if wanted.any():
-            _fit_heights(self._features.edges, self._features.means(mz, y), wanted, peaks, heights)
+            _fit_heights(self._features.edges, self._features.means(profile), wanted, peaks, heights)
         return heights
 
-    def limits(self, mz: Floats, y: Floats, peaks: Floats) -> Floats:
+    def limits(self, profile: Profile, peaks: Floats) -> Floats:
         """The height that a peak at each feature would need, from the noise around it."""
         noise = np.empty(len(self._blocks.edges))
-        _block_noise(self._blocks.edges, self._blocks.means(mz, y), mz[0], mz[-1], peaks, noise)
+        low, high = profile.mz[0], profile.mz[-1]
+        _block_noise(self._blocks.edges, self._blocks.means(profile), low, high, peaks, noise)
         limits = noise[self._block] * self._limit_per_noise
         if peaks.size and not noise.all():
             # Where an instrument has cut off the noise, the faintest peak shows what it lets through.

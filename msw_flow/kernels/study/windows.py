@@ -1,5 +1,7 @@
 """Means of spectra over windows of their axis, and sums of those that are the same in any order."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from msw_flow.kernels.jit import Floats, Ints, kernel
@@ -10,13 +12,38 @@ _BITS_KEPT = 30
 
 
 @kernel
-def _means(mz: Floats, y: Floats, edges: Floats, after: Ints, areas: Floats, out: Floats) -> None:
-    """`after` has the first point above each edge, and `areas` is room for a running integral."""
+def _integrate(mz: Floats, y: Floats, areas: Floats) -> None:
+    """Two steps at a time, as each addition to the total must wait for the last."""
     total = 0.0
     areas[0] = total
-    for i in range(len(y) - 1):
-        total += (y[i] + y[i + 1]) * (mz[i + 1] - mz[i])
-        areas[i + 1] = total
+    for pair in range((len(y) - 1) // 2):
+        i = 2 * pair
+        first = (y[i] + y[i + 1]) * (mz[i + 1] - mz[i])
+        second = (y[i + 1] + y[i + 2]) * (mz[i + 2] - mz[i + 1])
+        areas[i + 1] = total + first
+        total += first + second
+        areas[i + 2] = total
+    if len(y) % 2 == 0:
+        areas[-1] = total + (y[-2] + y[-1]) * (mz[-1] - mz[-2])
+
+
+class Profile(NamedTuple):
+    """A spectrum, with twice the area under it up to each point."""
+
+    mz: Floats
+    y: Floats
+    areas: Floats
+
+
+def integrated(mz: Floats, y: Floats) -> Profile:
+    areas = np.empty(len(y))
+    _integrate(mz, y, areas)
+    return Profile(mz, y, areas)
+
+
+@kernel
+def _means(mz: Floats, y: Floats, areas: Floats, edges: Floats, after: Ints, out: Floats) -> None:
+    """`after` has the first point above each edge."""
     for row in range(len(edges)):
         before = 0.0
         for k in range(edges.shape[1]):
@@ -38,16 +65,14 @@ class Windows:
         self.edges = np.ascontiguousarray(edges, float)
         self._mz = np.empty(0)
         self._after = np.empty((0, 0), np.int64)
-        self._areas = np.empty(0)
 
-    def means(self, mz: Floats, y: Floats) -> Floats:
+    def means(self, profile: Profile) -> Floats:
         """The mean of the line through the points in each window. Beyond its ends, the line stays level."""
-        if mz is not self._mz:
-            self._mz = mz
-            self._after = np.searchsorted(mz, self.edges, "right").astype(np.int64, copy=False)
-            self._areas = np.empty(len(mz))
+        if profile.mz is not self._mz:
+            self._mz = profile.mz
+            self._after = np.searchsorted(profile.mz, self.edges, "right").astype(np.int64, copy=False)
         out = np.empty((len(self.edges), self.edges.shape[1] - 1))
-        _means(mz, y, self.edges, self._after, self._areas, out)
+        _means(*profile, self.edges, self._after, out)
         return out
 
 

@@ -99,21 +99,26 @@ def common_axis(spectra: xr.DataArray, peaks: pd.DataFrame | None, options: Opti
     >>> axis["mz"].iloc[[0, -1]].round().tolist()
     [2000.0, 20000.0]
     """
-    rows = [one for one in each(spectra) if len(one.mz) > 1]
-    places, steps, values = np.empty((3, len(rows), _STEPS_SAMPLED))
+    shared = spectra["mz"].ndim == 1  # Then one spectrum speaks for all, and the rest need not be read.
+    repeats = len(spectra) if shared else 1
+    rows = [one for one in each(spectra[:1] if shared else spectra) if len(one.mz) > 1]
+    intensities = spectra.values
+    places, steps = np.empty((2, len(rows), _STEPS_SAMPLED))
+    zeros = 0
     for k, one in enumerate(rows):
         at = (2 * np.arange(_STEPS_SAMPLED) + 1) * (len(one.mz) - 1) // (2 * _STEPS_SAMPLED)
         places[k] = one.mz[at]
         steps[k] = one.mz[at + 1] - one.mz[at]
-        values[k] = one.y[at]
+        stored_at = at if one.order is None else one.order[at]
+        zeros += int((intensities[one.row : one.row + repeats, stored_at] == 0).sum())
     peaks = empty_table({"spectrum": int, "mz": float}) if peaks is None else peaks
     return {
         "low": np.array([min((one.mz[0] for one in rows), default=np.inf)]),
         "high": np.array([max((one.mz[-1] for one in rows), default=-np.inf)]),
-        "spectra": np.array([len(rows)]),
-        "points": np.array([sum(len(one.mz) for one in rows)]),
-        "zeros": np.array([(values == 0).sum()]),
-        "steps": take_census(places.ravel(), steps.ravel(), np.ones(steps.size, np.int64)),
+        "spectra": np.array([repeats * len(rows)]),
+        "points": np.array([repeats * sum(len(one.mz) for one in rows)]),
+        "zeros": np.array([zeros]),
+        "steps": take_census(places.ravel(), steps.ravel(), np.full(steps.size, repeats)),
         "widths": width_census(peaks),
         "noises": _noise_census(peaks),
     }

@@ -12,6 +12,7 @@ from msw_flow.engine.stage import stage
 from msw_flow.errors import ConfigError, MswFlowWarning, suggest
 from msw_flow.kernels.jit import Flags
 from msw_flow.kernels.study.faint import Gauge
+from msw_flow.kernels.study.windows import integrated
 from msw_flow.parameters import Options, param
 from msw_flow.stages.inputs import matrix_of, numbers, positions, profiles, rows_by_spectrum, strengths
 from msw_flow.stages.study.grouping import feature_rows
@@ -62,8 +63,9 @@ def _measured(
         rows = own_rows[row][shaped[own_rows[row]]]
         own = np.ascontiguousarray(shapes[:, rows[np.argsort(shapes[0, rows])]])
         others = own[:, :0].copy() if value == "intensity" else own
-        heights[row] = gauge.heights(mz, y, others, wanted[row])
-        limits[row] = gauge.limits(mz, y, own)
+        profile = integrated(mz, y)
+        heights[row] = gauge.heights(profile, others, wanted[row])
+        limits[row] = gauge.limits(profile, own)
         if value == "intensity":
             levels[row] = np.interp(centres, mz, y)
         outside[row] = (centres < mz[0]) | (centres > mz[-1])

@@ -10,7 +10,7 @@ import xarray as xr
 
 from msw_flow.engine.stage import Reduction, State, stage
 from msw_flow.kernels.jit import Flags, Floats
-from msw_flow.kernels.study.windows import Windows, add_to_sums
+from msw_flow.kernels.study.windows import Windows, add_to_sums, integrated
 from msw_flow.parameters import Options
 from msw_flow.stages.inputs import KEPT_APART, numbers, profiles
 from msw_flow.stages.study.common_axis import SPARSE, axis_edges
@@ -109,7 +109,7 @@ def sum_pools(spectra: xr.DataArray, axis: pd.DataFrame, members: list[dict[Pool
     cells = Windows(edges[None])
     sparse = (numbers(axis, "empty") > SPARSE).any()
     for row, mz, y in profiles(spectra) if len(edges) > 1 else ():
-        (values,) = cells.means(mz, y)
+        (values,) = cells.means(integrated(mz, y))
         add_to_sums(values, max(values.max(), -values.min()), own_rows[row], state["pool_sums"])
         if sparse:
             np.maximum.at(state["pool_blips"], own_rows[row], _typical_blip(y))
