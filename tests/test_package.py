@@ -22,7 +22,8 @@ def test_every_public_stage_is_registered():
 def test_kernels_compile_with_a_notice_where_no_cache_can_be_written(tmp_path):
     shutil.copytree(PACKAGE, tmp_path / "msw_flow", ignore=shutil.ignore_patterns("__pycache__"))
     # Files stand where the cache folders would be made, which stops root too.
-    (tmp_path / "msw_flow/kernels/cwt/__pycache__").touch()
+    for module in list((tmp_path / "msw_flow/kernels").rglob("__init__.py")):
+        module.with_name("__pycache__").touch()
     (tmp_path / "home").touch()
     env = os.environ | dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(tmp_path / "home"))
     code = "from msw_flow.cli.running import announce_compiling as a; a(); import msw_flow as m; "
