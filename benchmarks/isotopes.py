@@ -171,6 +171,36 @@ def false_rates():
             yield {"resolving power": resolving_power, "peaks in 1,000 m/z": count, "envelopes per 100": rate}
 
 
+def blanks():
+    """Envelopes in counting noise on a reflector's axis, with the detector's default and far too lenient."""
+    mz = np.linspace(800**0.5, 3000**0.5, 100_000) ** 2
+    counts = np.random.default_rng(0).poisson(20, (50, len(mz)))
+    spectra = xr.DataArray(counts.astype(float), {"mz": mz}, ("spectrum", "mz"))
+    for false_peaks in (0.1, 100):
+        peaks = spectra.msw.detect_peaks(false_peaks=false_peaks)
+        counted = {"peaks": len(peaks), "envelopes": len(spectra.msw.mass_list(peaks))}
+        yield {"blank spectra": len(spectra), "false_peaks": false_peaks} | counted
+
+
+def linear_mode(folder):
+    """Moving all peaks by one distance breaks the ratios of their m/z, so what is marked then is chance."""
+    load = runpy.run_path(str(folder / "real/score.py"))["load"]
+    for name in ("maldi_flex", "maldi_serum"):
+        spectra = load(folder / f"real/{name}.npz")[1]
+        peaks = spectra.msw.detect_peaks()
+        labelled, *moved = (
+            spectra.msw.deisotope(peaks.assign(centroid=peaks["centroid"] + distance))
+            for distance in (0, -350, -150, 170, 410)
+        )
+        yield {
+            "set": name,
+            "peaks": len(peaks),
+            "envelopes": len(spectra.msw.mass_list(labelled)),
+            "multiply charged": labelled["parent_mz"].count(),
+            "by chance": np.mean([table["parent_mz"].count() for table in moved]),
+        }
+
+
 def real(programs, folder):
     score = runpy.run_path(str(folder / "real/score.py"))
     for name in ("digest_lysozyme", "digest_myoglobin", "overlapping_patterns", *FT_SETS):
@@ -203,7 +233,9 @@ if __name__ == "__main__":
         PROGRAMS[program][0](joined([peak_list(random_digest(20), 15_000)]), 4)
     show(simulated(programs))
     show(false_rates())
+    show(blanks())
     if folder:
+        show(linear_mode(folder))
         table = pd.DataFrame(real(programs, folder)).drop(columns="net")
         show(table)
         total = table[table["set"].isin(FT_SETS)].groupby("program", sort=False).sum(numeric_only=True)

@@ -182,6 +182,22 @@ def test_multiply_charged_ions_of_a_taller_peak_are_marked(blank, sign):
     assert labelled["parent_mz"].dropna().tolist() == [peaks["mz"][0]] * 2
 
 
+@pytest.mark.filterwarnings("ignore:Isotopes are not resolved")
+def test_doubly_charged_ions_are_told_from_strangers_on_a_bent_axis(blank):
+    """As on a real linear axis, the ions lie from a FWHM too low to a little too high."""
+    rng = np.random.default_rng(0)
+    mz = np.exp(rng.uniform(np.log(2_000), np.log(12_000), 200))
+    height = 10 * (1 + rng.pareto(1, len(mz)))
+    parents = np.flatnonzero((mz > 4_200) & (height > 30))
+    offset = 0.9 - 8_000 / mz[parents] + rng.normal(0, 0.05, len(parents))
+    mz = np.r_[mz, (mz[parents] + 1.007) / 2 * (1 + offset / 800)]
+    height = np.r_[height, height[parents] / 3]
+    peaks = pd.DataFrame({"spectrum": 0, "mz": mz, "height": height, "fwhm": mz / 800, "snr": height})
+    parent_mz = blank().msw.deisotope(peaks)["parent_mz"]
+    assert (parent_mz[200:] == mz[parents]).mean() >= 0.9
+    assert parent_mz[:200].notna().mean() <= 0.03
+
+
 ODD = st.sampled_from([np.nan, np.inf, -1.0, 0.0, 1e-3, 0.05, 1.0, 30.0, 1e12])
 PLACES = st.sampled_from([np.nan, -5.0, 0.0, 0.5, 1000.0, 1000.5, 1001.003, 1002.006, 3e5])
 
@@ -219,6 +235,13 @@ def test_wrong_calls_name_the_remedy(blank):
     ]:
         with pytest.raises(ConfigError, match=message):
             blank().msw.deisotope(table, **options)
+
+
+@pytest.mark.filterwarnings("ignore:Isotopes are not resolved")
+def test_real_linear_spectra_have_no_envelopes_and_more_charged_ions_than_chance(shared):
+    for row in benchmark["linear_mode"](shared):
+        assert row["envelopes"] == 0
+        assert row["multiply charged"] > 4 * row["by chance"]
 
 
 def test_real_spectra(shared):

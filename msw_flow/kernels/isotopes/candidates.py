@@ -92,14 +92,15 @@ class Candidates(NamedTuple):
     def sharers(self, rivals: Lists, convincing: Flags) -> Lists:
         """The rivals that may hide wholly in each envelope's peaks.
 
-        They are its companions, and `convincing` envelopes of another charge: an ion's peaks are every
-        second one of its doubly charged dimer.
+        They are its companions, and `convincing` envelopes whose charge is a multiple or a divisor: an
+        ion's peaks are every second one of its doubly charged dimer.
         """
         count = len(self.charge)
         own = np.repeat(np.arange(count), np.diff(rivals.start))
         with_companion = np.repeat(np.arange(count), np.diff(self.companions.start))
         kept = np.isin(own * count + rivals.items, with_companion * count + self.companions.items)
-        kept |= convincing[rivals.items] & (self.charge[own] != self.charge[rivals.items])
+        lower, higher = np.sort([self.charge[own], self.charge[rivals.items]], axis=0)
+        kept |= convincing[rivals.items] & (lower < higher) & (higher % lower == 0)
         return Lists(np.searchsorted(own[kept], np.arange(count + 1)), rivals.items[kept])
 
 

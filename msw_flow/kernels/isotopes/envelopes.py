@@ -13,7 +13,7 @@ from msw_flow.kernels.isotopes.peak_list import PeakList, Surroundings
 from msw_flow.kernels.jit import Floats, Ints
 
 _HOPELESS = -6.0  # An envelope that gains less than this alone is not tried in company either.
-_CONVINCING = 3.0  # One that gains this much alone is also sought inside an envelope of another charge.
+_CONVINCING = 5.0  # One that gains this much alone is also sought inside an envelope of another charge.
 _SWEEPS = 3
 _MONOISOTOPIC_CLAIM = 0.25  # A monoisotopic ion that makes this much of a shared peak gives it its labels.
 

@@ -132,7 +132,7 @@ def _labels(peaks: PeakList, sign: int, options: IsotopeOptions) -> dict[str, Fl
     free = found.envelope < 0
     resolved = around.resolves(1) | ~free
     several = tuple(size for size in sizes or _UNRESOLVED_CHARGES if size > 1)
-    states = multiply_charged(peaks, around.width, ~resolved, free, several, sign)
+    states = multiply_charged(peaks, around, ~resolved, free, several, sign)
 
     def of_envelope(values: Floats | Ints) -> Floats:
         return np.append(values, np.nan)[found.envelope]
