@@ -66,11 +66,32 @@ def write_imzml(
     *,
     intensity: str = "height",
     overwrite: bool = False,
-) -> None:
+) -> Path:
     """Write peaks as centroid spectra in an imzML file and the `.ibd` file beside it.
 
-    The parameters are those of `write_mzml`. The spectra need the labels `x` and `y`. Pixel numbers that
-    start below 1 are moved to start there, and distances on an even grid become pixel numbers.
+    The spectra need the labels `x` and `y`. Pixel numbers that start below 1 are moved to start there, and
+    distances on an even grid become pixel numbers.
+
+    Parameters
+    ----------
+    tables, spectra, intensity, overwrite
+        As for `write_mzml`.
+    path
+        The file to write, ending in `.imzML`.
+
+    Returns
+    -------
+    The path that was written.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import msw_flow
+    >>> spectra = msw_flow.simulate_image(3, 2)
+    >>> peaks = spectra.msw.detect_peaks()
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     msw_flow.write_imzml(peaks, spectra, f"{folder}/peaks.imzML").with_suffix(".ibd").exists()
+    True
     """
     path = Path(path)
     if path.suffix.lower() != ".imzml":
@@ -99,3 +120,4 @@ def write_imzml(
             ]
             text.write(psi_xml.spectrum(origin, index, labels, length, total, scan, arrays).encode())
         text.write(psi_xml.FOOTER.encode())
+    return path

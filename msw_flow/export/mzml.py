@@ -35,7 +35,7 @@ def write_mzml(
     *,
     intensity: str = "height",
     overwrite: bool = False,
-) -> None:
+) -> Path:
     """Write peaks as centroid spectra in indexed mzML. The file appears only when it is complete.
 
     Spectra keep their native ids and precursors, and the ions of a `mass_list` their charges.
@@ -47,10 +47,26 @@ def write_mzml(
         parts are in memory at a time. Each peak is written at its `centroid`, or else its `mz`.
     spectra
         The spectra's DataArray, or a table of `spectrum` and labels. Each is written, with peaks or none.
+    path
+        The file to write.
     intensity
         The column to write as intensities.
     overwrite
         Whether to replace a file that is there.
+
+    Returns
+    -------
+    The path that was written.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import msw_flow
+    >>> spectra = msw_flow.simulate_spectra(2)
+    >>> peaks = spectra.msw.detect_peaks()
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     msw_flow.write_mzml(peaks, spectra, f"{folder}/peaks.mzML").name
+    'peaks.mzML'
     """
     rows = spectrum_table(spectra)
     origin = Provenance(rows)
@@ -77,3 +93,4 @@ def write_mzml(
             write(f"<offset idRef={quoted(name)}>{offset}</offset>\n")
         write(f"</index>\n</indexList>\n<indexListOffset>{start}</indexListOffset>\n<fileChecksum>")
         write(f"{digest.hexdigest()}</fileChecksum>\n</indexedmzML>\n")
+    return Path(path)

@@ -66,14 +66,32 @@ def write_mass_lists(
     *,
     intensity: str = "height",
     overwrite: bool = False,
-) -> None:
+) -> Path:
     """Write a folder with a text file for each spectrum: m/z and intensity, for a fingerprint search.
 
     The files are named by the spectrum's number and name, such as `0003_A4.txt`, and have no header.
     The ions of a `mass_list` are written as singly charged: [M+H]+, or [M-H]- for negative ones.
 
-    The parameters are those of `write_mzml`, and `path` is the folder. One that holds other files is
-    never replaced.
+    Parameters
+    ----------
+    tables, spectra, intensity, overwrite
+        As for `write_mzml`.
+    path
+        The folder to write. One that holds other files is never replaced.
+
+    Returns
+    -------
+    The path that was written.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import msw_flow
+    >>> spectra = msw_flow.simulate_spectra(2)
+    >>> peaks = spectra.msw.detect_peaks()
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     len(list(msw_flow.write_mass_lists(peaks, spectra, f"{folder}/lists").iterdir()))
+    2
     """
     rows = spectrum_table(spectra)
     folder = Path(path).resolve()
@@ -87,6 +105,7 @@ def write_mass_lists(
         for labels, peaks in zip(labelled(rows), peak_lists(tables, rows, intensity), strict=True):
             (draft / _file_name(labels, digits)).write_bytes(_lines(peaks, "\t").encode())
         remove(folder)
+    return Path(path)
 
 
 def _precursor_lines(labels: Mapping[str, object]) -> list[str]:
@@ -121,13 +140,32 @@ def write_mgf(
     *,
     intensity: str = "height",
     overwrite: bool = False,
-) -> None:
+) -> Path:
     """Write peaks in the Mascot generic format, with each spectrum's title, precursor, time and scan number.
 
     Search engines refuse an entry with no precursor. So if some spectra have one, the others are left out,
     with a warning. The ions of a `mass_list` are written as singly charged.
 
-    The parameters are those of `write_mzml`.
+    Parameters
+    ----------
+    tables, spectra, intensity, overwrite
+        As for `write_mzml`.
+    path
+        The file to write.
+
+    Returns
+    -------
+    The path that was written.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import msw_flow
+    >>> spectra = msw_flow.simulate_spectra(2)
+    >>> peaks = spectra.msw.detect_peaks()
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     msw_flow.write_mgf(peaks, spectra, f"{folder}/peaks.mgf").read_text().count("BEGIN IONS")
+    2
     """
     rows = spectrum_table(spectra)
     tandem = [bool(_precursor_lines(labels)) for labels in labelled(rows)]
@@ -145,3 +183,4 @@ def write_mgf(
             "precursor. Write mzML to keep them."
         )
         warnings.warn(message, MswFlowWarning, stacklevel=2)
+    return Path(path)
