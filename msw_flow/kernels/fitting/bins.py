@@ -11,7 +11,7 @@ import numpy as np
 from msw_flow.kernels.auto.summary import Summary
 from msw_flow.kernels.fitting.floor import BINS_PER_WIDTH, noise_floor
 from msw_flow.kernels.fitting.shapes import CENTRE, GRID, Shape, render
-from msw_flow.kernels.jit import Flags, Floats, kernel
+from msw_flow.kernels.jit import Flags, Floats, Ints, kernel
 
 _MOST_COLOUR = 3.0  # More than this is chemical background, which does not grow with a peak.
 _CLIPPED_SNR = 30.0  # Lower maxima repeat by chance, in counts.
@@ -47,6 +47,13 @@ class Bins(NamedTuple):
 
     def noise_at(self, mz: Floats) -> Floats:
         return np.interp(mz, self.summary.mz, self.summary.noise)
+
+    def only(self, index: Ints) -> tuple["Bins", Ints]:
+        """Bins that serve to render these alone, and where each of `index` is among them."""
+        taken = np.zeros(len(self.x), bool)
+        taken[index] = True
+        kept = taken.nonzero()[0]
+        return self._replace(x=self.x[kept], spread=self.spread[kept]), kept.searchsorted(index)
 
     def render(self, shape: Shape, peaks: Floats) -> Floats:
         return render(self.x, self.spread, shape, peaks, _NEGLIGIBLE * self.noise_at(peaks[:, CENTRE]))

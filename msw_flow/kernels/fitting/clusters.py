@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msw_flow.kernels.fitting.shapes import CENTRE, WIDTH, Shape
-from msw_flow.kernels.jit import Flags, Floats, Ints
+from msw_flow.kernels.fitting.shapes import CENTRE, WIDTH, Shape, place_among
+from msw_flow.kernels.jit import Flags, Floats, Ints, inline, kernel
 
 _TOUCHING = 0.05  # Peaks overlap if they meet above this share of their heights.
 _LONGEST_EXTENT = 1.6  # In widths. Longer tails are subtracted from a neighbour, not fitted with it.
@@ -49,31 +49,61 @@ def clusters_of(shape: Shape, peaks: Floats) -> Ints:
     return number_clusters(*_extents(shape, peaks))
 
 
+@inline
+def _window(peaks: Floats, low: Floats, high: Floats, first: int, end: int) -> tuple[float, float]:
+    """The m/z range of a group. It ends where the next peak begins or, inside a cluster, halfway to it."""
+    left = np.inf
+    right = -np.inf
+    for k in range(first, end):
+        left = min(left, low[k] - _OPEN_GROUND * peaks[k, WIDTH])
+        right = max(right, high[k] + _OPEN_GROUND * peaks[k, WIDTH])
+    if first > 0:
+        halfway = (peaks[first - 1, CENTRE] + peaks[first, CENTRE]) / 2
+        left = max(left, min(high[first - 1], max(halfway, low[first])))
+    if end < len(peaks):
+        halfway = (peaks[end - 1, CENTRE] + peaks[end, CENTRE]) / 2
+        right = min(right, max(low[end], min(halfway, high[end - 1])))
+    return left, right
+
+
+@kernel
+def _fill(
+    x: Floats, peaks: Floats, low: Floats, high: Floats, bounds: Ints, wanted: Flags, out: Layout
+) -> int:
+    """Cluster `c` has the peaks `bounds[c]:bounds[c + 1]`. Returns the number of groups."""
+    g = 0
+    for c in range(len(bounds) - 1):
+        size = bounds[c + 1] - bounds[c]
+        pieces = 1 if size <= _PIECE + _MARGIN else -(-size // _PIECE)
+        for piece in range(pieces):
+            head = bounds[c] + (piece * size + pieces - 1) // pieces
+            end = bounds[c] + ((piece + 1) * size + pieces - 1) // pieces
+            is_wanted = False
+            for k in range(head, end):
+                is_wanted |= wanted[k]
+            if not is_wanted:
+                continue
+            lowest = max(head - _MARGIN, bounds[c])
+            beyond = min(end + _MARGIN, bounds[c + 1])
+            for k in range(lowest, beyond):
+                out.members[out.starts[g] + k - lowest] = k
+                out.kept[out.starts[g] + k - lowest] = head <= k < end
+            out.starts[g + 1] = out.starts[g] + beyond - lowest
+            left, right = _window(peaks, low, high, lowest, beyond)
+            out.first[g] = min(place_among(x, left), len(x) - 1)
+            out.end[g] = max(place_among(x, right), out.first[g] + 1)
+            g += 1
+    return g
+
+
 def lay_out(x: Floats, shape: Shape, peaks: Floats, wanted: Flags) -> Layout:
     """The groups that hold a `wanted` peak, for bins at `x` and peaks in ascending order."""
-    count = len(peaks)
     low, high = _extents(shape, peaks)
     cluster = number_clusters(low, high)
-    bounds = np.searchsorted(cluster, np.arange(cluster[-1] + 2))
-    sizes = np.diff(bounds)
-    pieces = np.where(sizes <= _PIECE + _MARGIN, 1, -(-sizes // _PIECE))
-    piece = (np.arange(count) - bounds[cluster]) * pieces[cluster] // sizes[cluster]
-    heads = np.flatnonzero(np.concatenate([[True], (np.diff(cluster) != 0) | (np.diff(piece) != 0)]))
-    ends = np.append(heads[1:], count)
-    chosen = np.logical_or.reduceat(wanted, heads)
-    heads, ends = heads[chosen], ends[chosen]
-    lowest = np.maximum(heads - _MARGIN, bounds[cluster[heads]])
-    beyond = np.minimum(ends + _MARGIN, bounds[cluster[heads] + 1])
-    members, starts = ranges(lowest, beyond)
-    kept = (members >= np.repeat(heads, beyond - lowest)) & (members < np.repeat(ends, beyond - lowest))
-
-    # A window ends where the next peak begins or, inside a cluster, halfway to it.
-    centre = peaks[:, CENTRE]
-    halfway = (centre[1:] + centre[:-1]) / 2
-    left_wall = np.concatenate([[-np.inf], np.minimum(high[:-1], np.maximum(halfway, low[1:]))])
-    right_wall = np.concatenate([np.maximum(low[1:], np.minimum(halfway, high[:-1])), [np.inf]])
-    ground = _OPEN_GROUND * peaks[:, WIDTH]
-    left = np.maximum(np.minimum.reduceat((low - ground)[members], starts[:-1]), left_wall[lowest])
-    right = np.minimum(np.maximum.reduceat((high + ground)[members], starts[:-1]), right_wall[beyond - 1])
-    first = np.minimum(np.searchsorted(x, left), len(x) - 1)
-    return Layout(members, kept, starts, first, np.maximum(np.searchsorted(x, right), first + 1))
+    bounds = cluster.searchsorted(np.arange(cluster[-1] + 2))
+    room = 2 * len(peaks) + 1  # No piece is smaller than its two margins.
+    members, starts, first, end = np.zeros((4, room), np.int64)
+    out = Layout(members, np.empty(room, bool), starts, first, end)
+    groups = _fill(x, np.ascontiguousarray(peaks), low, high, bounds, wanted, out)
+    used = slice(starts[groups])
+    return Layout(members[used], out.kept[used], starts[: groups + 1], first[:groups], end[:groups])

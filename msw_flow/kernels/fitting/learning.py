@@ -11,13 +11,14 @@ import numpy as np
 
 from msw_flow.kernels.fitting.baseline import tail_level
 from msw_flow.kernels.fitting.bins import Bins, Noise, envelope_at
+from msw_flow.kernels.fitting.cholesky import factorise, forward
 from msw_flow.kernels.fitting.examples import NEIGHBOUR_DOUBT, choose_examples
 from msw_flow.kernels.fitting.floor import middle
 from msw_flow.kernels.fitting.noise import Misfits, estimate_gain, estimate_misfit
 from msw_flow.kernels.fitting.priors import Estimate, priors
 from msw_flow.kernels.fitting.shapes import AREA_WEIGHTS, CENTRE, HEIGHT, WIDTH, Shape, entries
 from msw_flow.kernels.fitting.solver import NEAR
-from msw_flow.kernels.jit import Flags, Floats, Ints
+from msw_flow.kernels.jit import Flags, Floats, Ints, kernel
 
 # All are tuned on simulated and real spectra.
 _ROUNDS = 14  # Three are usual. Very strong peaks of an odd shape take the most.
@@ -34,7 +35,8 @@ _FREE_DOUBT = np.array([1.5, 1.2, 0.4])
 
 # An example's own parameters are its centre in widths, log width, log height, level and slope.
 _LEVEL = 3
-_DAMPING = np.diag([1, 1, 1, 1e-300, 1e-300])
+_OWN = 5
+_DAMPING = 1.0  # On the first three, which the data may leave open.
 
 
 class Learned(NamedTuple):
@@ -61,17 +63,37 @@ class _Linear(NamedTuple):
         return (self.to_parameters @ coefficients)[:, :, 0], left
 
 
+@kernel
+def _orthonormalise(rows: Floats, level_error: Floats) -> Floats:
+    """Each example's rows, in place. Returns the matrices that turn the new rows into parameters."""
+    to_parameters = np.zeros((len(rows), _LEVEL, _OWN))
+    normal = np.empty((_OWN, _OWN))
+    for e in range(len(rows)):
+        own = rows[e]
+        for p in range(_OWN):
+            for q in range(p + 1):
+                total = 0.0
+                for i in range(own.shape[1]):
+                    total += own[p, i] * own[q, i]
+                normal[p, q] = total
+            normal[p, p] += 1e-9 * normal[p, p] + (_DAMPING if p < _LEVEL else 0.0)
+        normal[_LEVEL, _LEVEL] += level_error[e] ** -2
+        factorise(normal, _OWN)
+        for i in range(own.shape[1]):
+            forward(normal, own[:, i], 0, _OWN)
+        for p in range(_LEVEL):
+            to_parameters[e, p, p] = 1
+            forward(normal, to_parameters[e, p], 0, _OWN)
+    return to_parameters
+
+
 def _linearise(shape: Shape, u: Floats, height: Floats, root: Floats, level_error: Floats) -> _Linear:
     """`root` is one over each bin's standard deviation."""
     entry = entries(u)
     scale = height * root
     slope = -scale * shape.slopes[entry]
-    rows = np.array([slope, u * slope, scale * shape.values[entry], root, root * u]).transpose(1, 0, 2)
-    normal = rows @ rows.transpose(0, 2, 1)
-    normal += 1e-9 * normal * np.eye(len(_DAMPING)) + _DAMPING
-    normal[:, _LEVEL, _LEVEL] += level_error**-2
-    whitening = np.linalg.inv(np.linalg.cholesky(normal))
-    return _Linear(entry, scale, whitening @ rows, whitening.transpose(0, 2, 1)[:, :_LEVEL])
+    rows = np.stack([slope, u * slope, scale * shape.values[entry], root, root * u], axis=1)
+    return _Linear(entry, scale, rows, _orthonormalise(rows, level_error))
 
 
 def _improve(
@@ -106,7 +128,7 @@ def _is_peak(shape: Shape) -> bool:
 def _shape_errors(shape: Shape, estimate: Estimate, response: Floats) -> Floats:
     of_area = response[WIDTH] + response[HEIGHT] - AREA_WEIGHTS @ priors().basis / shape.area
     changes = np.array([response[CENTRE], response[HEIGHT], of_area])
-    return np.sqrt(((changes @ estimate.spread) ** 2).sum(1))
+    return estimate.errors(changes)
 
 
 def learn_shape(bins: Bins, peaks: Floats, breadth: Floats) -> Learned | None:
@@ -127,6 +149,7 @@ def learn_shape(bins: Bins, peaks: Floats, breadth: Floats) -> Learned | None:
         values[index] for values in (bins.x, bins.samples, bins.floor, bins.roughness)
     )
     rise = bins.y[index] - ground[:, None]
+    around, place = bins.only(index)
 
     weights = np.zeros(priors().basis.shape[1])
     shape = priors().shape(weights)
@@ -135,8 +158,8 @@ def learn_shape(bins: Bins, peaks: Floats, breadth: Floats) -> Learned | None:
     for done in range(1, _ROUNDS + 1):
         centre, width, height = examples.T[:, :, None]
         u = (x - centre) / width
-        neighbours = bins.render(shape, others)[index]
-        signal = bins.render(shape, examples)[index] + neighbours
+        neighbours = around.render(shape, others)[place]
+        signal = around.render(shape, examples)[place] + neighbours
         counted = np.maximum(signal, 0) / count
         envelope = height * envelope_at(u)
         doubt = (NEIGHBOUR_DOUBT * neighbours) ** 2

@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from msw_flow.kernels.fitting.cholesky import backward, factorise, forward
 from msw_flow.kernels.fitting.shapes import APEX, GRID, Shape
-from msw_flow.kernels.jit import Floats
+from msw_flow.kernels.jit import Floats, kernel
 
 Curve = Callable[[Floats], Floats]
 
@@ -25,10 +26,30 @@ _BUMP_SIZES = (0.002, 0.03)  # For shapes close to the library's, and for any ot
 
 
 class Estimate(NamedTuple):
-    """Weights, and a matrix whose product with its transpose is their covariance."""
-
     weights: Floats
-    spread: Floats
+    factors: Floats  # Those of its prior,
+    lower: Floats  # and the Cholesky factor of the precision of that prior's `z`.
+
+    def errors(self, changes: Floats) -> Floats:
+        """The standard errors of quantities that change with the weights as these rows say."""
+        whitened = np.linalg.solve(np.tril(self.lower), (changes @ self.factors).T)
+        return np.sqrt((whitened**2).sum(0))
+
+
+@kernel
+def _solve_each(products: Floats, vectors: Floats) -> Floats:
+    """Solve `(identity + product) @ z = vector` in place. Returns what each adds to -2 log likelihood."""
+    deviance = np.zeros(len(products))
+    rank = vectors.shape[1]
+    for p in range(len(products)):
+        for i in range(rank):
+            products[p, i, i] += 1
+        factorise(products[p], rank)
+        deviance[p] = -forward(products[p], vectors[p], 0, rank)
+        backward(products[p], vectors[p], rank)
+        for i in range(rank):
+            deviance[p] += 2 * np.log(products[p, i, i])
+    return deviance
 
 
 class _Stack(NamedTuple):
@@ -39,21 +60,12 @@ class _Stack(NamedTuple):
 
     def best(self, gram: Floats, pull: Floats) -> tuple[float, Estimate]:
         """The least of -2 log likelihood that a prior gives the data, and the estimate under that prior."""
-        rank = self.factors.shape[2]
-        transposed = self.factors.transpose(0, 2, 1)
         left = pull - self.means @ gram
-        # The Cholesky factor of the precision, bordered by the data, holds all that is needed.
-        bordered = np.zeros((len(left), rank + 1, rank + 1))
-        bordered[:, :rank, :rank] = transposed @ gram @ self.factors + np.eye(rank)
-        bordered[:, rank, :rank] = (transposed @ left[:, :, None])[:, :, 0]
-        bordered[:, rank, rank] = 1e200
-        lower = np.linalg.cholesky(bordered)
-        whitened = lower[:, rank, :rank]
-        chi2 = -(self.means * (pull + left)).sum(1) - (whitened**2).sum(1)
-        deviance = chi2 + 2 * np.log(lower.diagonal(0, 1, 2)[:, :rank]).sum(1)
+        lower = self.factors.transpose(0, 2, 1) @ (gram @ self.factors)
+        z = (left[:, None] @ self.factors).reshape(len(left), -1)
+        deviance = _solve_each(lower, z) - (self.means * (pull + left)).sum(1)
         p = deviance.argmin()
-        spread = self.factors[p] @ np.linalg.inv(lower[p, :rank, :rank]).T
-        return deviance[p], Estimate(self.means[p] + spread @ whitened[p], spread)
+        return deviance[p], Estimate(self.means[p] + self.factors[p] @ z[p], self.factors[p], lower[p])
 
 
 class Priors(NamedTuple):

@@ -46,7 +46,7 @@ class Shape:
         return np.convolve(self.values, [0.5, 0, -0.5], "same") / AREA_WEIGHTS
 
     @cached_property
-    def _rising(self) -> tuple[Floats, Floats]:
+    def rising(self) -> tuple[Floats, Floats]:
         """The most that the shape has reached so far, coming from the left and from the right."""
         size = np.abs(self.values)
         return np.maximum.accumulate(size[:APEX]), np.maximum.accumulate(size[:APEX:-1])
@@ -58,10 +58,10 @@ class Shape:
             self._extents[share] = _crossing(flanks[0], share), _crossing(flanks[1], share)
         return self._extents[share]
 
-    def reach(self, shares: Floats | float) -> tuple[Floats, Floats]:
-        """How many widths to the left and to the right the shape is last above each of `shares`."""
-        left, right = self._rising
-        return _REACHES[left.searchsorted(shares)], _REACHES[right.searchsorted(shares)]
+    def reach(self, share: float) -> tuple[float, float]:
+        """How many widths to the left and to the right the shape is last above `share` of its height."""
+        left, right = self.rising
+        return _REACHES[left.searchsorted(share)], _REACHES[right.searchsorted(share)]
 
     def __call__(self, u: Floats) -> Floats:
         return np.interp(u, GRID, self.values)
@@ -103,21 +103,43 @@ def in_bin(values: Floats, u: float, spread: float) -> tuple[float, float]:
     return (left + right) / 2, (left_slope + right_slope) / 2
 
 
+@inline
+def place_among(ascending: Floats, value: float) -> int:
+    """`np.searchsorted` for one value, which compiles in far less time."""
+    low = 0
+    high = len(ascending)
+    while low < high:
+        half = (low + high) // 2
+        if ascending[half] < value:
+            low = half + 1
+        else:
+            high = half
+    return low
+
+
 @kernel
-def _summed(x: Floats, spread: Floats, values: Floats, peaks: Floats, first: Ints, end: Ints) -> Floats:
+def _summed(
+    x: Floats,
+    spread: Floats,
+    values: Floats,
+    rising: tuple[Floats, Floats],
+    peaks: Floats,
+    negligible: Floats,
+) -> Floats:
     total = np.zeros(len(x))
     for k in range(len(peaks)):
         centre = peaks[k, CENTRE]
-        scale = 1 / peaks[k, WIDTH]
-        for i in range(first[k], end[k]):
+        width = peaks[k, WIDTH]
+        share = negligible[k] / peaks[k, HEIGHT]
+        last = centre + width * _REACHES[place_among(rising[1], share)]
+        i = place_among(x, centre - width * _REACHES[place_among(rising[0], share)])
+        scale = 1 / width
+        while i < len(x) and x[i] < last:
             total[i] += peaks[k, HEIGHT] * in_bin(values, (x[i] - centre) * scale, spread[i] * scale)[0]
+            i += 1
     return total
 
 
 def render(x: Floats, spread: Floats, shape: Shape, peaks: Floats, negligible: Floats) -> Floats:
     """The sum of `peaks` in bins at `x`. Each is followed until it falls below its `negligible` level."""
-    centre, width, height = peaks.T
-    left, right = shape.reach(negligible / height)
-    first = x.searchsorted(centre - left * width)
-    end = x.searchsorted(centre + right * width)
-    return _summed(x, spread, shape.values, np.ascontiguousarray(peaks), first, end)
+    return _summed(x, spread, shape.values, shape.rising, np.ascontiguousarray(peaks), negligible)

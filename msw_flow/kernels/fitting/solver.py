@@ -282,7 +282,7 @@ def solve(data: Data, shape: Shape, groups: Groups, held_steps: int = 0) -> Solu
     """Fit each group on its own. Widths stay as guessed during the first `held_steps`."""
     centre, width, _ = groups.members.guess.T
     width = np.maximum(width, groups.members.subtracted[:, WIDTH])
-    left, right = (min(float(reach), _LONGEST_SPAN) + _SPAN_SLACK for reach in shape.reach(_SPAN_LEVEL))
+    left, right = (min(reach, _LONGEST_SPAN) + _SPAN_SLACK for reach in shape.reach(_SPAN_LEVEL))
     spans = data.x.searchsorted([centre - left * width, centre + right * width])
     lengths = groups.end - groups.first
     total = lengths.sum()
