@@ -106,6 +106,10 @@ class Options(BaseModel):
         name = str(fault["loc"][0])
         if name not in values:
             return ConfigError(f"{name} is required. {cls._meaning(name)}", key=name)
+        if values[name] is None:  # In YAML, a key with nothing after it.
+            return ConfigError(
+                f"{name} has no value. Give one, or leave it out. {cls._meaning(name)}", key=name
+            )
         shown = repr(values[name])
         shown = shown if len(shown) <= 60 else f"{shown[:57]}..."
         return ConfigError(f"{name} cannot be {shown}: {cause}. {cls._meaning(name)}", key=name)

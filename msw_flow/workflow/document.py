@@ -99,8 +99,10 @@ class _Builder:
             if name in own:
                 self.document.fail((*key, name), f"'{name}' is given twice. Remove one.")
             value = self.build(value_node, (*key, name), depth + 1)
-            if name == "<<" and isinstance(value, dict):
-                merged |= value
+            parts = value if isinstance(value, list) else [value]
+            if name == "<<" and all(isinstance(part, dict) for part in parts):
+                for part in reversed(parts):  # Of several, the first counts.
+                    merged |= part
             else:
                 own[name] = value
         return merged | own
@@ -117,6 +119,8 @@ def parse(text: str, origin: str, lines: bool = True) -> Document:
             hint = "Close the quotes, and put paths with backslashes in single quotes."
         elif "'\\t'" in str(error.problem):
             hint = "Indent with spaces, not tabs."
+        elif "'`'" in str(error.problem):
+            hint = "Remove the backticks, such as the ``` lines around an example that was copied."
         raise ConfigError(f"{origin}{line}: This is not valid YAML ({error.problem}). {hint}") from None
     except (yaml.YAMLError, RecursionError):
         raise ConfigError(f"{origin}: This is not YAML text. Save it as plain text.") from None

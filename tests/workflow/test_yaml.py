@@ -99,6 +99,8 @@ def test_the_filled_in_workflow_is_the_same_workflow_and_fits_the_schema(load):
         ),
         ("folder: out", "save: [peak]", "line 11: No stage has the id 'peak'"),
         ("relative_amplitude: 1e-3", "method: dwt", "line 9: 'method' is given twice"),
+        ("1e-3", "", "line 9: relative_amplitude has no value"),
+        (GOOD, f"```yaml\n{GOOD}```", "Remove the backticks"),
         ("  folder", "\tfolder", "Indent with spaces"),
         ("out\n", "!!python/object/apply:os.getcwd []\n", "line 11: The tag 'python/object/apply:os.getcwd'"),
         ("inputs: données/*.csv", "", "needs 'inputs'"),
@@ -109,6 +111,12 @@ def test_the_filled_in_workflow_is_the_same_workflow_and_fits_the_schema(load):
 def test_an_error_gives_the_file_the_line_and_the_remedy(load, old, new, message):
     with pytest.raises(ConfigError, match=f"job.yaml.*{re.escape(message)}"):
         load(GOOD.replace(old, new))
+
+
+def test_merged_parameters_give_way_to_earlier_ones_and_to_their_own(load):
+    merged = "{<<: [{start: 1, stop: 2}, {stop: 3, step: 4}], start: 0.5}"
+    (step,) = load(f"inputs: plate\nstages:\n  - resample: {merged}").steps
+    assert (step.options.start, step.options.stop, step.options.step) == (0.5, 2, 4)
 
 
 def test_aliases_cannot_blow_a_file_up(load):
