@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from importlib import import_module
 from typing import Any, TypeVar, cast
 
@@ -50,7 +51,16 @@ def _working_disk_cache() -> Any:
     return module
 
 
+def _helper_options() -> dict[str, Any]:
+    """For functions that only kernels call. A numba that lacks what `link_only` needs only takes longer."""
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+    with suppress(ImportError):
+        options["pipeline_class"] = import_module("msw_flow.kernels.link_only").LinkOnlyCompiler
+    return options
+
+
 disk_cache = _working_disk_cache()
+_HELPER_OPTIONS = _helper_options()
 
 
 def kernel(function: F) -> F:
@@ -66,12 +76,12 @@ def kernel(function: F) -> F:
 
 def inner(function: F) -> F:
     """Compile a function that only kernels call. Python cannot, and so it compiles faster."""
-    return cast(F, _compile(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(F, _compile(**_HELPER_OPTIONS)(function))
 
 
 def inline(function: F) -> F:
     """Compile a small helper that only kernels call, for LLVM to fold into their loops."""
-    return cast(F, _compile(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(F, _compile(forceinline=True, **_HELPER_OPTIONS)(function))
 
 
 def before_compiling(callback: Callable[[bool], None]) -> None:

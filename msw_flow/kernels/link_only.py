@@ -1,0 +1,35 @@
+"""Compiling a helper of kernels only as far as they need it.
+
+numba optimises each function and makes machine code of it, and then does both again in every kernel that
+calls it. The first machine code never runs, so this leaves it out.
+
+This leans on numba's internals. If a release changes them, helpers are compiled in full.
+"""
+
+from typing import Any
+
+from llvmlite.binding import Linkage
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+
+
+class _Library(JITCodeLibrary):
+    def _optimize_final_module(self) -> None:
+        """Set the code aside for the callers, and keep this library from emitting any."""
+        self._shared_module = self._final_module.clone()
+        for function in self._shared_module.functions:
+            if not function.is_declaration and function.linkage == Linkage.external:
+                function.linkage = Linkage.linkonce_odr
+        for function in self._final_module.functions:
+            if not function.is_declaration:
+                function.linkage = Linkage.available_externally
+
+
+class LinkOnlyCompiler(Compiler):
+    """A `pipeline_class` for functions that Python never calls."""
+
+    def compile_extra(self, function: Any) -> Any:
+        library = _Library(self.state.targetctx.codegen(), function.__qualname__)
+        if {"_shared_module", "_final_module"} <= vars(library).keys():
+            self.state.library = library
+        return super().compile_extra(function)
