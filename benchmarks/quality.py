@@ -1,13 +1,13 @@
 """How well each method finds known peaks with its defaults: `python benchmarks/quality.py [DATA]`.
 
 Without `DATA` it scores the simulator's spectra alone. `DATA` is the folder of reference data
-(as in MSW_FLOW_TEST_DATA), whose simulated sets, replicates and vendor peak lists are then added.
+(as in MSW_FLOW_TEST_DATA), whose real spectra and simulated sets are then added. The real ones are also
+given to pyOpenMS and MALDIquant, where those are installed.
 """
 
 import argparse
 import re
 import runpy
-import time
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +15,7 @@ import pandas as pd
 import xarray as xr
 
 import msw_flow
+from msw_flow.simulation.overlaps import simulate_overlaps
 from msw_flow.simulation.spectra import KINDS
 
 METHODS = ("auto", "cwt")
@@ -50,6 +51,26 @@ def shape_errors(found, truth):
     return (
         pd.DataFrame({"centroid / FWHM": (found.centroid - truth.mz) / truth.fwhm, **errors}).abs().median()
     )
+
+
+def misses(spectra, truth):
+    """How many of its errors each measure of `auto` is off, for every required peak that was found."""
+    truth = truth[truth["required"]] if "required" in truth else truth
+    peaks = spectra.msw.detect_peaks()
+    found, planted = matched(peaks.assign(mz=peaks.centroid), truth)
+    peaks = peaks.iloc[found].reset_index()
+    truth = truth.iloc[planted].reset_index().rename(columns={"mz": "centroid"})
+    return pd.DataFrame(
+        {
+            name: (peaks[name] - truth[name]) / peaks[f"{name}_error"]
+            for name in ("centroid", "height", "area")
+        }
+    )
+
+
+def coverage(shape):
+    """The share of Poisson peaks, from weak to very strong, that lie within 1.96 errors of the truth."""
+    return (misses(*simulate_overlaps(20, shape, spacing=20, heights=(30, 1e6))).abs() < 1.96).mean()
 
 
 def varied(kind, draws=12):
@@ -93,12 +114,10 @@ def false_peaks_in_noise(count=200):
 
 def replicates(data, method):
     spectra = msw_flow.open_spectra(data / "formats/bruker/species.tar.gz").compute()
-    start = time.process_time()
     found = spectra.msw.detect_peaks(method=method)
-    milliseconds = 1e3 * (time.process_time() - start) / len(spectra)
     lists = [found.mz[found.spectrum == k].to_numpy() for k in range(len(spectra))]
     agreement = runpy.run_path(str(data / "truth/score.py"))["replicate_agreement"]
-    return agreement([lists[k : k + 3] for k in range(0, len(lists), 3)]) | {"ms per spectrum": milliseconds}
+    return agreement([lists[k : k + 3] for k in range(0, len(lists), 3)])
 
 
 def vendor_agreement(data, name):
@@ -110,8 +129,30 @@ def vendor_agreement(data, name):
     return {"listed": len(listed), "of those found": agreed, "ours": (found > 0.99 * listed.min()).sum()}
 
 
+def real_sets(data):
+    """The scores of each picker on each real set, and the coverage of our errors among replicates."""
+    import peers
+
+    scorer = runpy.run_path(str(data / "real/score.py"))
+    pickers = {
+        "auto": msw_flow.detect_peaks,
+        "PeakPickerHiRes": peers.hires_peaks,
+        "MALDIquant": peers.maldiquant_peaks,
+    }
+    rows, covered = {}, {}
+    for path in sorted(data.glob("real/*.npz")):
+        stored, spectra = scorer["load"](path)
+        for picker, pick in pickers.items():
+            if (peaks := pick(spectra)) is not None:
+                rows[path.stem, picker] = scorer["score"](stored, peaks)
+        if path.stem in ("maldi_flex", "maldi_serum"):
+            thirds = scorer["error_coverage"](stored, spectra.msw.detect_peaks())
+            covered[path.stem] = dict(zip(("weak", "middle", "strong"), thirds, strict=True))
+    return rows, covered
+
+
 def show(title, rows):
-    print(f"\n{title}\n{pd.DataFrame(rows).T.round(3).to_string()}")
+    print(f"\n{title}\n{pd.DataFrame(rows).T.round(3).to_string(na_rep='')}")
 
 
 def main():
@@ -120,7 +161,12 @@ def main():
     data = parser.parse_args().data
     show("F1 on varied simulations", {method: scores(varied, method) for method in METHODS})
     show("False peaks per blank, by false_peaks", false_peaks_in_noise())
+    shapes = ("gaussian", "exponential", "two-sided", "lorentzian")
+    show("Coverage of the errors, by peak shape", {shape: coverage(shape) for shape in shapes})
     if data:
+        rows, covered = real_sets(data)
+        show("Real spectra", rows)
+        show("Coverage of centroid_error among replicates", covered)
         rows = {method: scores(lambda kind: [reference_set(data, kind)], method) for method in METHODS}
         show("F1 on the reference sets", rows)
         spectra, truth = reference_set(data, "linear")

@@ -1,4 +1,6 @@
-"""CPU time per spectrum on one thread, beside the peers that are installed: `python benchmarks/speed.py [DATA]`.
+"""CPU time per spectrum on one thread, beside the peers that are installed.
+
+    python benchmarks/speed.py [DATA]
 
 `DATA` is the folder of reference data (as in MSW_FLOW_TEST_DATA). Without it, the spectra are simulated.
 Each time is the best of several rounds, with the data in memory.
@@ -66,7 +68,10 @@ def main(data=None):
     if data is None:
         one = msw_flow.simulate_spectra(1, length=37_656)
         many = msw_flow.simulate_spectra(48)
-        groups = {"ft": {"simulated": simulate_fourier_scan(peaks=2000).spectra}, "maldi": {"simulated": many}}
+        groups = {
+            "ft": {"simulated": simulate_fourier_scan(peaks=2000).spectra},
+            "maldi": {"simulated": many},
+        }
     else:
         one = msw_flow.open_spectra(data / "reference/camda.csv").load()
         many = msw_flow.open_spectra(data / "formats/bruker/species.tar.gz").load()

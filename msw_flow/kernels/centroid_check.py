@@ -6,7 +6,7 @@ are, and are evenly spaced only within a cluster of isotopes.
 
 import numpy as np
 
-from msw_flow.kernels.jit import Floats, kernel
+from msw_flow.kernels.jit import Floats
 
 _PROBES = 1024
 _SPAN = 32  # Steps, over which rounding and jitter in the axis average out.
@@ -25,7 +25,7 @@ def looks_centroided(mz: Floats, intensity: Floats, declared: bool) -> bool:
     """
     if len(mz) < 4:
         return declared
-    on_grid = _even(np.require(mz, float, ["C", "W"])) or _in_runs(mz)
+    on_grid = _even(np.asarray(mz, float)) or _in_runs(mz)
     if declared:
         return not (on_grid and _smoothness(intensity) > 0.6)
     if on_grid:
@@ -34,16 +34,14 @@ def looks_centroided(mz: Floats, intensity: Floats, declared: bool) -> bool:
     return not (signed or _smoothness(intensity) > 0.9 or _has_flanks(mz, intensity))
 
 
-@kernel
 def _even(mz: Floats) -> bool:
     """Whether neighbouring stretches of equally many points are equally long, nearly everywhere."""
     span = min(_SPAN, len(mz) // 4)
     stride = 1 + 8 * len(mz) // _PROBES
-    even = probes = 0
-    for i in range(span, len(mz) - span, stride):
-        length, following = mz[i] - mz[i - span], mz[i + span] - mz[i]
-        even, probes = even + (abs(following - length) <= 0.05 * length), probes + 1
-    return even >= 0.9 * probes
+    middle = mz[span : len(mz) - span : stride]
+    length = middle - mz[: len(mz) - 2 * span : stride]
+    following = mz[2 * span :: stride] - middle
+    return bool(np.count_nonzero(np.abs(following - length) <= 0.05 * length) >= 0.9 * len(middle))
 
 
 def _in_runs(mz: Floats) -> bool:

@@ -11,6 +11,7 @@ import threading
 from collections.abc import Sequence
 from functools import cache
 from importlib import import_module
+from pathlib import Path
 from typing import Annotated, Any, get_args, get_origin, get_type_hints
 
 import numba
@@ -20,6 +21,15 @@ from numba import types
 from msw_flow.kernels.jit import Flags, Floats, Ints, disk_cache
 
 _MOST_HELPERS = 3  # With more, their imports cost as much as they save.
+# A bare module stands in for the package, whose own would import xarray and pandas.
+_HELPER = """
+import gc, sys, types
+gc.disable()
+package = sys.modules["msw_flow"] = types.ModuleType("msw_flow")
+package.__path__ = [sys.argv[1]]
+from msw_flow.kernels.compile_ahead import compile_unclaimed
+compile_unclaimed(sys.argv[2:])
+"""
 _TYPES = {
     Floats: types.float64[::1],
     Ints: types.int64[::1],
@@ -60,7 +70,7 @@ def compile_ahead(kernels: tuple[Any, ...]) -> None:
 
 def _run_helpers(kernels: Sequence[Any], count: int) -> None:
     names = [f"{kernel.py_func.__module__}:{kernel.py_func.__name__}" for kernel in reversed(kernels)]
-    command = [sys.executable, "-P", "-m", __name__, *names]
+    command = [sys.executable, "-P", "-c", _HELPER, str(Path(__file__).parents[1]), *names]
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
     quiet: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
     with disk_cache.claimed(kernels[-1], 0, "helpers") as first:  # One worker starts them for the machine.
@@ -72,7 +82,7 @@ def _run_helpers(kernels: Sequence[Any], count: int) -> None:
             helper.wait()
 
 
-def _help(names: Sequence[str]) -> None:
+def compile_unclaimed(names: Sequence[str]) -> None:
     """Compile each of these kernels that no other process has begun."""
     for name in names:
         module, _, function = name.partition(":")
@@ -81,7 +91,3 @@ def _help(names: Sequence[str]) -> None:
         with disk_cache.claimed(kernel, 0) as free:
             if free and not disk_cache.is_compiled(kernel, signature):
                 kernel.compile(signature)
-
-
-if __name__ == "__main__":
-    _help(sys.argv[1:])

@@ -6,6 +6,7 @@ calls it. The first machine code never runs, so this leaves it out.
 This leans on numba's internals. If a release changes them, helpers are compiled in full.
 """
 
+from contextlib import suppress
 from typing import Any
 
 from llvmlite.binding import Linkage
@@ -29,7 +30,8 @@ class LinkOnlyCompiler(Compiler):
     """A `pipeline_class` for functions that Python never calls."""
 
     def compile_extra(self, function: Any) -> Any:
-        library = _Library(self.state.targetctx.codegen(), function.__qualname__)
-        if {"_shared_module", "_final_module"} <= vars(library).keys():
-            self.state.library = library
+        with suppress(AttributeError, TypeError):
+            library = _Library(self.state.targetctx.codegen(), function.__qualname__)
+            if {"_shared_module", "_final_module"} <= vars(library).keys():
+                self.state.library = library
         return super().compile_extra(function)

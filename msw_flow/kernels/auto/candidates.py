@@ -153,7 +153,7 @@ def summits(evidence: Evidence) -> Candidates:
     trace, background, factor, broad, limit, lowest_score, taken = evidence
     grid, rise, noises = trace.grid, background.rise, background.noise
     found = np.empty(len(grid) // 2, CANDIDATE)
-    count = 0
+    count = integer(0)
     for j in points_above(rise, noises, lowest_score / _RISE_BETWEEN):
         if rise[j] < background.grain or not _is_top(rise, j):
             continue
@@ -213,7 +213,7 @@ def part_doublets(evidence: Evidence, y: Floats, peaks: Candidates) -> Candidate
     trace, background, factor, broad, limit, _, taken = evidence
     grid, sharp = trace.grid, trace.sharp.values
     found = np.empty(2 * len(peaks), CANDIDATE)
-    count = 0
+    count = integer(0)
     for k in range(len(peaks)):
         j = peaks[k]["point"]
         if not taken[j] or broad[j] or not CELL < j < len(grid) - CELL - 1:
@@ -247,7 +247,7 @@ def shoulders(evidence: Evidence, sharp: bool) -> Candidates:
     hat = trace.sharp.values if sharp else trace.hat.values
     spreads = background.sharp_noise if sharp else background.hat_noise
     found = np.empty(len(grid) // 2, CANDIDATE)
-    count = 0
+    count = integer(0)
     end = len(grid) - 1
     for j in points_above(hat, spreads, (1.0 if sharp else _CURVED) * lowest_score):
         noise, spread = noises[j // CELL], spreads[j // CELL]
@@ -287,7 +287,7 @@ def carpet_peaks(evidence: Evidence, noises: Floats) -> Candidates:
     trace, _, factor, broad, limit, lowest_score, taken = evidence
     hat = trace.hat.values
     found = np.empty(len(hat) // 2, CANDIDATE)
-    count = 0
+    count = integer(0)
     for j in range(_END, len(hat) - _END):
         unit = noises[j // CELL] * factor[j]
         if hat[j] < lowest_score * unit or broad[j] or not _is_top(hat, j):

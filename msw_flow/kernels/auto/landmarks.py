@@ -149,7 +149,7 @@ def _row_noise(octave: _Octave, live: Flags, before: float) -> tuple[Floats, flo
     sizes = np.empty(_BLOCK)
     work = np.empty(_BLOCK)
     for b in range(blocks):
-        count = 0
+        count = integer(0)
         for i in range(b * len(row) // blocks, (b + 1) * len(row) // blocks, _STRIDE):
             sizes[count] = abs(row[i])
             count += live[i * octave.step]

@@ -141,7 +141,7 @@ def colours(sharp: Row, rise: Row, roughness: Floats, free: Flags) -> tuple[Floa
     """
     cells = len(free)
     total = 0.0
-    count = 0
+    count = integer(0)
     for c in range(cells):
         total += free[c] * roughness[c]
         count += free[c]

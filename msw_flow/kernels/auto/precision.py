@@ -11,7 +11,7 @@ import numpy as np
 
 from msw_flow.kernels.auto.filters import median
 from msw_flow.kernels.auto.tops import Tops, fit_tops
-from msw_flow.kernels.jit import Floats, inner, kernel
+from msw_flow.kernels.jit import Floats, inner, integer, kernel
 from msw_flow.kernels.shape.feet import Shapes
 from msw_flow.kernels.shape.outline import axis_at
 
@@ -97,7 +97,7 @@ def pooled(tops: Tops, noise: Floats, term: int, prior: float, doubt: float) -> 
     values = np.empty(len(tops))
     variances = np.empty(len(tops))
     work = np.empty(len(tops))
-    count = 0
+    count = integer(0)
     for k in range(len(tops)):
         values[count] = tops[k]["asymmetry"][term]
         variances[count] = work[count] = tops[k]["asymmetry_variance"][term] * noise[k] * noise[k]
@@ -106,13 +106,13 @@ def pooled(tops: Tops, noise: Floats, term: int, prior: float, doubt: float) -> 
     middle = np.nan
     if count >= _FEWEST:  # The better known half of the peaks show the middle and the scatter.
         usual = median(work, count)
-        best = 0
+        best = integer(0)
         for k in range(count):
             work[best] = values[k]
             best += variances[k] <= usual
         middle = median(work, best)
         # Each one's squared miss, less what its noise would give in the median, errs as often up as down.
-        best = 0
+        best = integer(0)
         for k in range(count):
             miss = _MAD * (values[k] - middle)
             work[best] = miss * miss - variances[k]
@@ -132,7 +132,7 @@ def pooled(tops: Tops, noise: Floats, term: int, prior: float, doubt: float) -> 
 def apply_asymmetry(tops: Tops, start: Start, skew: Pooled, kink: Pooled) -> float:
     """Correct `tops`, and fill in their biases. Returns how many widths an apex lies from the filter's."""
     offsets = np.empty(len(tops))
-    strong = 0
+    strong = integer(0)
     for k in range(len(tops)):
         top = tops[k]
         if np.isnan(top["apex"]):
@@ -161,7 +161,7 @@ def apply_asymmetry(tops: Tops, start: Start, skew: Pooled, kink: Pooled) -> flo
 def _wings(y: Floats, shapes: Shapes, start: Start) -> float:
     """What strong peaks usually have far out on their lower side, as a share of their height."""
     shares = np.empty(len(shapes))
-    count = 0
+    count = integer(0)
     for k in range(len(shapes)):
         shape = shapes[k]
         lower = np.inf

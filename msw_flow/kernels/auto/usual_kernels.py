@@ -12,7 +12,7 @@ from msw_flow.kernels.auto import (
     trace,
     widths,
 )
-from msw_flow.kernels.shape import feet, outline
+from msw_flow.kernels.shape import SHAPE_KERNELS
 
 USUAL_KERNELS = (
     widths.robust_line,
@@ -29,9 +29,7 @@ USUAL_KERNELS = (
     candidates.shoulders,
     selection.one_for_a_place,
     echoes.echoes_of,
-    outline.bound_widths,
-    feet.place_feet,
-    outline.describe,
+    *SHAPE_KERNELS,
     tops.fit_tops,
     precision.pooled,
     precision.apply_asymmetry,

@@ -106,7 +106,7 @@ def local_misses(x: Floats, miss: Floats, weight: Floats) -> Floats:
             second = min(second, max(nearest, distance))
             nearest = min(nearest, distance)
         reach = max(third, 1 / KNOTS)
-        count = 0
+        count = integer(0)
         for k in range(len(x)):
             near[count] = miss[k]
             count += abs(x[k] - at) <= reach

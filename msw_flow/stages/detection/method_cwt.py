@@ -6,11 +6,13 @@ from typing import Any, Literal
 import numpy as np
 
 from msw_flow.engine.rows import Spectrum, SpectrumError
+from msw_flow.kernels.compile_ahead import compile_ahead
 from msw_flow.kernels.cwt.fused import trace
 from msw_flow.kernels.cwt.peaks import Verdicts, judge
 from msw_flow.kernels.cwt.refine import refine_peaks
 from msw_flow.kernels.cwt.ridges import Walk
 from msw_flow.kernels.jit import Flags
+from msw_flow.kernels.shape import SHAPE_KERNELS
 from msw_flow.parameters import param
 from msw_flow.stages.detection.cwt_options import MaximaOptions, PeakOptions, RidgeOptions, TransformOptions
 from msw_flow.stages.detection.peak_table import Found, Method
@@ -63,6 +65,8 @@ def _walk(options: CwtOptions, scales: tuple[float, ...]) -> Walk:
 
 
 def _find(spectrum: Spectrum, options: CwtOptions) -> Found:
+    if options.shape:
+        compile_ahead(SHAPE_KERNELS)
     y, wavelets, rule = spectrum.y, options.wavelets(), options.threshold()
     scales = wavelets.fitting(len(y))
     plan, walk = wavelets.plan_with_unit(len(y), scales), _walk(options, scales)
