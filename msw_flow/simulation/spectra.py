@@ -51,6 +51,17 @@ class Simulation(NamedTuple):
 def simulate_spectra(count: int = 1, kind: str = "linear", seed: int = 0, **options: Any) -> xr.DataArray:
     """Simulated spectra with dimensions `spectrum` and `mz`. See `simulate_with_truth` for the options.
 
+    Parameters
+    ----------
+    count, kind, seed
+        How many spectra, of what instrument, and which draw.
+
+    Returns
+    -------
+    The spectra, in memory.
+
+    Examples
+    --------
     >>> simulate_spectra(3, length=5000).shape
     (3, 5000)
     """
@@ -96,6 +107,15 @@ def simulate_with_truth(
         own marker compounds, which are `effect` times as abundant there.
     drift_ppm
         Standard deviation of each spectrum's calibration error (coordinate `drift_ppm`).
+
+    Returns
+    -------
+    The `spectra`, and the planted `peaks`, with a row for each.
+
+    Examples
+    --------
+    >>> len(simulate_with_truth(2, length=4000, peaks=5).peaks)
+    10
     """
     if kind not in KINDS:
         raise ConfigError(f"There is no kind of simulation '{kind}'. {suggest(kind, KINDS)}")
@@ -166,6 +186,21 @@ def simulate_image(
     `attrs["background_mz"]` list the markers, strongest first. Other options are those of
     `simulate_with_truth`, with 4,000 samples and an `effect` of 8 unless given.
 
+    Parameters
+    ----------
+    columns, rows
+        The image's size, in pixels.
+    kind, seed
+        The instrument, and which draw.
+    missing
+        The share of pixels without a spectrum.
+
+    Returns
+    -------
+    A spectrum for each pixel, in memory.
+
+    Examples
+    --------
     >>> simulate_image(4, 3, missing=0).x.values.tolist()[:5]
     [1, 2, 3, 4, 1]
     """

@@ -15,6 +15,17 @@ from msw_flow.kernels.jit import Floats
 def mexh(x: Any) -> Floats:
     """The Mexican hat wavelet at `x`.
 
+    Parameters
+    ----------
+    x
+        Distances from the wavelet's centre, in units of its scale.
+
+    Returns
+    -------
+    The values, in the shape of `x`.
+
+    Examples
+    --------
     >>> mexh([-1, 0, 1]).round(3)
     array([0.   , 0.867, 0.   ])
     """

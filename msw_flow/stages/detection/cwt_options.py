@@ -92,6 +92,12 @@ def prepare_wavelets(length: int, *, padding: str = "edge", **options: Any) -> P
     Every call prepares and keeps its filters anyway, so this serves to look at them, and to bundle
     the options. `padding` defaults to "edge", as in R's `prepareWavelets`.
 
+    Returns
+    -------
+    The options, with the `filters` of the scales that fit.
+
+    Examples
+    --------
     >>> prepared = prepare_wavelets(2000, scales=[1, 2])
     >>> [len(taps) for taps in prepared.filters]
     [17, 33]

@@ -30,7 +30,15 @@ def _levels(cube: Floats) -> int:
 
 @stage(TransformOptions, gives="coefficients")
 def cwt(spectra: xr.DataArray, options: TransformOptions) -> xr.DataArray:
-    """The continuous wavelet transform, with a new dimension `scale`."""
+    """The continuous wavelet transform, with a new dimension `scale`.
+
+    Examples
+    --------
+    >>> import msw_flow
+    >>> spectra = msw_flow.simulate_spectra(2, length=4000, peaks=5)
+    >>> spectra.msw.cwt(scales=[1, 2, 4]).shape
+    (2, 3, 4000)
+    """
     wavelets, (count, width) = options.wavelets(), spectra.shape
     scales = wavelets.fitting(width)
     cube, unit = np.full((count, len(scales), width), np.nan), np.full((count, width), np.nan)
@@ -56,7 +64,15 @@ class MaximaStageOptions(MaximaOptions):
 
 @stage(MaximaStageOptions, takes={"coefficients": "coefficients"}, gives="maxima")
 def local_maxima(coefficients: xr.DataArray, options: MaximaStageOptions) -> xr.DataArray:
-    """Where each scale's coefficients have a local maximum above the amplitude threshold."""
+    """Where each scale's coefficients have a local maximum above the amplitude threshold.
+
+    Examples
+    --------
+    >>> import msw_flow
+    >>> spectra = msw_flow.simulate_spectra(2, length=4000, peaks=5)
+    >>> spectra.msw.cwt().msw.local_maxima().dims
+    ('spectrum', 'scale', 'mz')
+    """
     cube, scales, rule = coefficients.values, coefficients["scale"].values, options.threshold()
     if options.include_raw:
         cube = np.concatenate([coefficients["intensity"].values[:, None], cube], axis=1, dtype=float)
@@ -95,7 +111,15 @@ class RidgeStageOptions(RidgeOptions):
 
 @stage(RidgeStageOptions, takes={"maxima": "maxima"}, gives="ridges")
 def ridges(maxima: xr.DataArray, options: RidgeStageOptions) -> xr.Dataset:
-    """Link maxima across scales: `ridge_position` and `coefficient` by ridge and scale; -1 and NaN off it."""
+    """Link maxima across scales: `ridge_position` and `coefficient` by ridge and scale; -1 and NaN off it.
+
+    Examples
+    --------
+    >>> import msw_flow
+    >>> spectra = msw_flow.simulate_spectra(2, length=4000, peaks=5)
+    >>> spectra.msw.cwt().msw.local_maxima().msw.ridges()["ridge_position"].dims
+    ('spectrum', 'ridge', 'scale')
+    """
     (count, depth, width), marked, cube = maxima.shape, maxima.values, maxima["coefficient"].values
     room, scales = options.max_ridges or width // 3 + 32, np.array(maxima["scale"], float)
     position, value = np.full((count, room, depth), ABSENT, np.int32), np.full((count, room, depth), np.nan)
@@ -124,7 +148,16 @@ def ridges(maxima: xr.DataArray, options: RidgeStageOptions) -> xr.Dataset:
 
 @stage(PeakOptions, takes={"ridges": "ridges"}, gives="peaks")
 def peaks(ridges: xr.Dataset, options: PeakOptions) -> pd.DataFrame:
-    """Keep the ridges that are long enough, strong enough and clear of the ends."""
+    """Keep the ridges that are long enough, strong enough and clear of the ends.
+
+    Examples
+    --------
+    >>> import msw_flow
+    >>> spectra = msw_flow.simulate_spectra(2, length=4000, peaks=5)
+    >>> found = spectra.msw.cwt().msw.local_maxima().msw.ridges()
+    >>> bool(found.msw.peaks(snr_threshold=5)["snr"].min() >= 5)
+    True
+    """
     given = {name: variable.values for name, variable in ridges.variables.items()}
     amplitude, relative = ridges.attrs["amplitude"], ridges.attrs["amplitude_kind"] == "relative"
 
@@ -146,7 +179,16 @@ def peaks(ridges: xr.Dataset, options: PeakOptions) -> pd.DataFrame:
 
 @stage(takes={"ridges": "ridges"}, gives="table")
 def ridge_table(ridges: xr.Dataset, options: Any) -> pd.DataFrame:
-    """One row for each point of each ridge, from its finest scale to its coarsest."""
+    """One row for each point of each ridge, from its finest scale to its coarsest.
+
+    Examples
+    --------
+    >>> import msw_flow
+    >>> spectra = msw_flow.simulate_spectra(2, length=4000, peaks=5)
+    >>> found = spectra.msw.cwt().msw.local_maxima().msw.ridges()
+    >>> found.msw.ridge_table()["spectrum"].unique().tolist()
+    [0, 1]
+    """
     points = np.nonzero(ridges["ridge_position"].values != ABSENT)
     rows, index = points[0], ridges["ridge_position"].values[points].astype(np.int64)
     mz = np.broadcast_to(ridges["mz"].values, ridges["intensity"].shape)[rows, index].astype(float)

@@ -25,7 +25,16 @@ METHODS: dict[str, Method] = {
 
 @stage({name: method.options for name, method in METHODS.items()}, gives="peaks")
 def detect_peaks(spectra: xr.DataArray, options: Any) -> pd.DataFrame:
-    """Find peaks: one row for each, ordered by spectrum and position."""
+    """Find peaks: one row for each, ordered by spectrum and position.
+
+    Examples
+    --------
+    >>> import msw_flow
+    >>> spectra = msw_flow.simulate_spectra(2, length=4000, peaks=5)
+    >>> spectra.msw.detect_peaks(false_peaks=0.001).groupby("spectrum").size().tolist()
+    [5, 5]
+    >>> classic = spectra.msw.detect_peaks(method="cwt", snr_threshold=5)
+    """
     method = METHODS[options.method]
     if method is AUTO and ": smooth_dwt(" in str(spectra.attrs.get("history", "")):
         message = (

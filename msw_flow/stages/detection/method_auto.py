@@ -82,6 +82,14 @@ def learned_model(spectra: xr.DataArray, options: LearningOptions) -> pd.DataFra
     is the standard deviation of the smoothed spectrum there, and `sample_noise` that of white noise
     as rough as the raw one. `counting_share` is how much of the variance grows with intensity, from
     0 to 1. `min_snr` is the threshold that `false_peaks` comes to.
+
+    Examples
+    --------
+    >>> import msw_flow
+    >>> spectra = msw_flow.simulate_spectra(2, length=4000, peaks=5)
+    >>> model = spectra.msw.learned_model()
+    >>> bool(model["fwhm"].iloc[-1] > model["fwhm"].iloc[0])  # Peaks widen with m/z.
+    True
     """
 
     def describe(spectrum: Spectrum) -> dict[str, Any]:

@@ -80,7 +80,15 @@ def _detail(spectrum: Spectrum, options: DetailOptions) -> Floats:
 
 @stage(DetailOptions)
 def mrd_detail(spectra: xr.DataArray, options: DetailOptions) -> xr.DataArray:
-    """Keep some levels of a multiresolution decomposition: a band-pass filter that moves no peak."""
+    """Keep some levels of a multiresolution decomposition: a band-pass filter that moves no peak.
+
+    Examples
+    --------
+    >>> import msw_flow
+    >>> spectra = msw_flow.simulate_spectra(2, length=4000, peaks=5)
+    >>> spectra.msw.mrd_detail(levels=[4, 5]).shape
+    (2, 4000)
+    """
     return transformed(spectra, lambda one: _detail(one, options))
 
 

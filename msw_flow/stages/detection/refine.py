@@ -40,7 +40,16 @@ def _pointed_out(spectra: xr.DataArray, options: RefineOptions) -> pd.DataFrame:
 
 @stage(RefineOptions, takes={"spectra": "spectra", "peaks": "peaks"}, gives="peaks", optional=("peaks",))
 def refine(spectra: xr.DataArray, peaks: pd.DataFrame | None, options: RefineOptions) -> pd.DataFrame:
-    """Search finer scales for the centre, scale and coefficient of peaks, or of given positions."""
+    """Search finer scales for the centre, scale and coefficient of peaks, or of given positions.
+
+    Examples
+    --------
+    >>> import msw_flow
+    >>> spectra = msw_flow.simulate_spectra(2, length=4000, peaks=5)
+    >>> rough = spectra.msw.detect_peaks(method="cwt")
+    >>> 0 < len(spectra.msw.refine(rough)) <= len(rough)
+    True
+    """
     if options.index:
         peaks = _pointed_out(spectra, options)
     if peaks is None or not {"spectrum", "index", "center_index", "scale"} <= set(peaks):
