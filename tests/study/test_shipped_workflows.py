@@ -12,6 +12,7 @@ from scipy.cluster.hierarchy import fcluster, linkage
 
 import msw_flow
 from msw_flow.simulation.studies import simulate_study
+from msw_flow.workflow.tasks import Receipt
 
 
 @pytest.fixture
@@ -87,7 +88,7 @@ def test_faint_compounds_of_a_drifting_batch_become_features(run, tmp_path):
 
 
 def test_faint_compounds_of_small_discs_become_features(run, tmp_path):
-    study = simulate_study((40, 30), length=2500, points_per_width=6)
+    study = simulate_study((40, 30), length=2500, points_per_width=6, drift_ppm=1500)
     features = run("imaging", inputs=stored(study.spectra, tmp_path / "image.nc"))["features"]
     strong, faint, false = study.score(features["mz"])
     assert strong == 30 and faint >= 36 and false <= 2
@@ -114,6 +115,28 @@ def test_a_plate_with_a_sheet_is_the_same_on_any_scheduler_and_in_any_order(run,
         pd.testing.assert_frame_equal(first[name], second[name], check_exact=True)
     for name in ("samples", "means"):
         xr.testing.assert_equal(first[name].load(), second[name].load())
+
+
+def test_an_image_stopped_amid_its_patches_resumes_to_the_same_results(run, tmp_path, monkeypatch):
+    study = simulate_study((16, 12), strong=5, faint=8, length=1500, points_per_width=6)
+    settings = {"inputs": stored(study.spectra, tmp_path / "image.nc"), "scheduler": "sync"}
+    expected = run("imaging", **settings)
+    write = Receipt.write
+
+    def stop_in_the_second_pass(receipt, job, number, chunk):
+        if (number, chunk) == (1, 2):
+            raise KeyboardInterrupt
+        write(receipt, job, number, chunk)
+
+    settings["chunk_memory"] = 3
+    with monkeypatch.context() as patched, pytest.raises(KeyboardInterrupt):
+        patched.setattr(Receipt, "write", stop_in_the_second_pass)
+        run("imaging", "other", **settings)
+    resumed = msw_flow.run_workflow("imaging", tmp_path / "other", settings=settings, resume=True)
+    assert "patch" in set(expected["features"]["found_by"])
+    pd.testing.assert_frame_equal(resumed["features"], expected["features"], check_exact=True)
+    for name in ("images", "means"):
+        xr.testing.assert_equal(resumed[name].load(), expected[name].load())
 
 
 def test_settings_keep_their_keys(run):
