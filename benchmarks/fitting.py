@@ -20,6 +20,12 @@ from msw_flow.simulation.overlaps import SHAPES, simulate_overlaps
 SPECTRA = 20  # Of each simulated set, with 60 peaks or pairs in each.
 STRONG = (2_000, 100_000)  # Heights in counts, on a background of about 50.
 PAIRED = 0.25  # The share of the peaks that have a minor neighbour.
+HARDER = {  # Changes to the simulated spectra.
+    "lower peaks": {"heights": (500, 2_000)},
+    "widths scatter by 8%": {"jitter": 0.08},
+    "12 peaks": {"peaks": 12},
+    "a crowd, 2 FWHM apart": {"spacing": np.repeat([14.0, 2.0], [15, 45])},
+}
 REPLICATES = ("maldi_flex", "maldi_serum", "maldi_glycans", "tof_sparse")
 OTHER_REAL_SETS = ("digest_lysozyme", "digest_myoglobin", "ft_ltqft", "ft_elite")
 
@@ -75,20 +81,30 @@ def coverage(shape, count=SPECTRA, **options):
     return covered.mean().to_dict() | {"lowest third": thirds.min(), "highest third": thirds.max()}
 
 
+def harder():
+    """With Gaussian peaks, which are the hardest to part. Pairs are 0.7 FWHM apart."""
+    for name, options in HARDER.items():
+        covered = coverage("gaussian", **options)
+        yield {"change": name} | pairs("gaussian", 0.7, **options) | {"areas covered": covered["area"]}
+
+
 def seconds(job):
     return min(repeat(job, timer=time.process_time, number=1, repeat=5))
 
 
-def timing(spectra, peaks=None):
-    peaks = spectra.msw.detect_peaks() if peaks is None else peaks
-    detecting = seconds(spectra.msw.detect_peaks)
+def fitting_time(spectra, peaks):
     fitting = seconds(lambda: spectra.msw.fit_peaks(peaks))
     return {
         "peaks per spectrum": len(peaks) // len(spectra),
         "ms per spectrum": 1e3 * fitting / len(spectra),
         "us per peak": 1e6 * fitting / len(peaks),
-        "times detecting": fitting / detecting,
     }
+
+
+def timing(spectra):
+    row = fitting_time(spectra, spectra.msw.detect_peaks())
+    detecting = 1e3 * seconds(spectra.msw.detect_peaks) / len(spectra)
+    return row | {"times detecting": row["ms per spectrum"] / detecting}
 
 
 def crowd(peak_count):
@@ -102,8 +118,7 @@ def timings():
         yield {"set": kind} | timing(msw_flow.simulate_spectra(SPECTRA, kind))
     yield {"set": "pairs"} | timing(simulate_overlaps(SPECTRA, heights=STRONG, paired=PAIRED).spectra)
     for peak_count in (300, 3_000, 30_000):
-        spectra, truth = crowd(peak_count)
-        yield {"set": "one crowd"} | timing(spectra, truth)
+        yield {"set": "one crowd, from its true peaks"} | fitting_time(*crowd(peak_count))
 
 
 def real_sets(folder, names):
@@ -138,6 +153,7 @@ if __name__ == "__main__":
     folder = parser.parse_args().data
     show("Pairs", ({"shape": s, "apart": gap} | pairs(s, gap) for s in SHAPES for gap in (0.7, 1.0)))
     show("Coverage of the errors", ({"shape": shape} | coverage(shape) for shape in SHAPES))
+    show("Harder spectra", harder())
     show("Time", timings())
     if folder:
         show("Real spectra", real(folder))

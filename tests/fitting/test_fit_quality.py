@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import msw_flow
 from msw_flow.simulation.overlaps import SHAPES, simulate_overlaps
 
 
@@ -52,6 +53,12 @@ def test_one_long_crowd_is_one_cluster_whose_areas_are_shared_out(benchmark):
     assert len(peaks) == len(truth)
     assert peaks["cluster"].value_counts().max() >= 300
     assert (peaks["area"] / truth["area"] - 1).abs().median() < 0.03
+
+
+def test_the_baseline_does_not_sink_under_broad_humps(benchmark, shared):
+    spectra = msw_flow.open_spectra(shared / "formats/bruker/cell_assay.zip").load()
+    curves = spectra.msw.fitted_curves(benchmark.fitted(spectra))
+    assert curves["baseline"].min() >= spectra.min()
 
 
 def test_replicates_of_real_spectra_agree_as_well_after_fitting(benchmark, shared):

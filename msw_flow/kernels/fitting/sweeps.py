@@ -57,6 +57,7 @@ class _Fitter:
         self.trend = loose_trend(bins.summary)
         baseline, self.baseline_error = baseline_under(bins, self.shape, peaks)
         self.rise = bins.y - np.interp(bins.x, bins.summary.mz, baseline)
+        self.first_signal = bins.render(self.shape, peaks)
         self.allowance = bins.envelope(peaks, self.noise.misfit) ** 2
         # Under a peak that is still missing from the model, the data show the counting noise.
         self.least_signal = np.maximum(self.rise - 3 * np.sqrt(bins.variance(self.rise, self.noise.gain)), 0)
@@ -69,6 +70,8 @@ class _Fitter:
         anchor_error = np.where(split, _FREE_ANCHOR, _ANCHOR_ERROR)
         members = Members(peaks, peaks, anchor, anchor_error, *self.trend.at(centre))
         known_to = np.interp(centre, self.bins.summary.mz, self.baseline_error)
+        # Peaks that have grown earn the baseline no more freedom, or it could sink under them without end.
+        signal = np.minimum(signal, self.first_signal)
         valleys = np.maximum(signal[layout.first], signal[layout.end - 1])
         error = baseline_freedom(np.maximum.reduceat(known_to, layout.starts[:-1]), valleys)
         return Groups(layout.starts, layout.first, layout.end, error, members)
