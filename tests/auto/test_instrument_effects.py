@@ -115,3 +115,12 @@ def test_ripples_on_broad_peaks_are_no_peaks(judge, width):
     ripples = simulation.spectra.msw.detect_peaks(method="cwt")
     assert len(ripples) > len(simulation.peaks)
     assert ripples.area.sum() < area
+
+
+@pytest.mark.parametrize("count", [30, 60, 100])
+@pytest.mark.parametrize("sigmas", [(1.5, 1.5), (2, 4), (3, 12)])
+def test_peaks_without_noise_are_no_single_ions(detect, planted, sigmas, count):
+    centres = 150 * np.arange(1, count + 1)
+    peaks = zip(centres, np.linspace(*sigmas, count), np.linspace(1, 5, count), strict=True)
+    y = planted(*peaks, length=centres[-1] + 150, noise=0)
+    assert detect(y).centroid.values == pytest.approx(centres, abs=0.5)

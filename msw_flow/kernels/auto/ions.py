@@ -27,7 +27,9 @@ _SILENT = 0.03  # A block is sparse if this share of its samples is at the floor
 _PEAK = 2.5  # A box with this score is left out. With more, weak peaks raise the size without end.
 _SURE_PEAK = 100.0  # A box of this many times the median is no stray ion. Tuned on simulations.
 _ROUNDS = 4
-_FEWEST_IONS = 60  # Fewer pulses, by count or by size, could as well be the peaks.
+_FEWEST_IONS = 40  # Fewer pulses, by count or by size, could as well be the peaks.
+_FEWEST_BROAD = 200  # So could fewer than these, if they are broad:
+_BROAD = 3.6  # about 5 samples, by the ratio below.
 _WIDE = 1.3  # Pulses are wide if samples two apart differ this many times more, in variance, than neighbours.
 # Derived: for Gaussian pulses, sums vary more than samples do by about that ratio to this power.
 _SPREADING = 2.4
@@ -109,6 +111,8 @@ def wide_pulse_size(y: Floats) -> float:
     one_apart = _dispersion(samples[:, 1:-1], samples[:, 2:], used)
     two_apart = _dispersion(samples[:, :-2], samples[:, 2:], used)
     if two_apart <= _WIDE * one_apart or not one_apart:
+        return 0.0
+    if two_apart > _BROAD * one_apart and boxes[stray].sum() < _FEWEST_BROAD * size:
         return 0.0
     return min(size, _MIXED * one_apart * (two_apart / one_apart) ** _SPREADING)
 
