@@ -46,7 +46,9 @@ START_CLOCK = f"""count => {{
     window.took = null
     void (async () => {{
         while (!views.every(changed)) await frame()
-        for (const view of views) await view.ready
+        // Bokeh sometimes paints without keeping its promise. A timer cannot fire during the painting.
+        const late = new Promise(done => setTimeout(done, 100))
+        await Promise.race([Promise.all(views.map(view => view.ready)), late])
         await frame()
         window.took = performance.now() - start
     }})()

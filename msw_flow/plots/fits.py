@@ -1,6 +1,7 @@
 """What `fit_peaks` made of a spectrum: each peak's own curve, their sum, and what is left over."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import holoviews as hv
@@ -59,6 +60,11 @@ class _Components:
         return layers
 
 
+def _zero(axis: hv.Dimension, window: Window) -> list[hv.Element]:
+    line = hv.HLine(0, kdims=[axis, INTENSITY])
+    return [style.styled(line, color=style.FAINT, line_width=1, level="underlay", apply_ranges=False)]
+
+
 def fit_plots(one: Chosen, peaks: pd.DataFrame, **look: Any) -> tuple[SpectrumPlot, SpectrumPlot]:
     """The spectrum with its fit, and the residual. `peaks` are all of this spectrum's."""
     if "fit_status" not in peaks:
@@ -66,12 +72,14 @@ def fit_plots(one: Chosen, peaks: pd.DataFrame, **look: Any) -> tuple[SpectrumPl
     peaks = accepted(peaks)
     unlabelled = peaks.drop(columns=[name for name in one.chunk.coords if name != "mz"], errors="ignore")
     curves = find_stage("fitted_curves")(one.chunk, unlabelled.assign(spectrum=0))
-    measured = replace(trace_of(one, peaks, "measured"), color="#9aa5b1", width=2.4)
+    labelled = peaks.drop(columns=["envelope", "charge"], errors="ignore")  # Envelopes would hide the fit.
+    measured = replace(trace_of(one, labelled, "measured"), color="#9aa5b1", width=2.4)
     total = Trace(measured.x, _along_spectrum(measured.x, curves, "fit"), "fit", color=style.PEAK)
     upper = plot_of([measured, total], one.axis, marks="none", **look)
     upper = replace(upper, under=(_Components(curves, peaks, one.axis),), xlabel="")
     left_over = Trace(measured.x, _along_spectrum(measured.x, curves, "residual"))
-    return upper, SpectrumPlot((left_over,), one.axis, mz_range=upper.start, ylabel="Residual", height=150)
+    lower = SpectrumPlot((left_over,), one.axis, mz_range=upper.start, ylabel="Residual", height=150)
+    return upper, replace(lower, under=(partial(_zero, one.axis),))
 
 
 def stacked(plots: tuple[SpectrumPlot, ...]) -> hv.Layout:

@@ -32,11 +32,8 @@ def _cell(value: Any, column: str) -> str:
     if isinstance(value, float | np.floating):
         digits = 7 if "mz" in column.split("_") or column in _MASSES else 4
         digits = 2 if column.endswith(("_error", "_value")) else digits
-        return tag(
-            "td",
-            f"{value:.0f}" if 1e3 <= abs(float(value)) < 1e9 and digits == 4 else f"{value:.{digits}g}",
-            "n",
-        )
+        whole = 1e3 <= abs(float(value)) < 1e9 and digits == 4
+        return tag("td", f"{value:.0f}" if whole else f"{value:.{digits}g}", "n")
     if isinstance(value, int | np.integer | Number):
         return tag("td", value, "n")
     text = str(value)

@@ -7,7 +7,7 @@ from bokeh.models import CustomJS, Line, Range1d
 
 from msw_flow.kernels.jit import Floats
 from msw_flow.plots.downsampling import Window, extent
-from msw_flow.plots.style import Hook
+from msw_flow.plots.hooks import Hook
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -1,6 +1,6 @@
 """Many spectra at once: the gel view, the feature matrix, and ion images."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import holoviews as hv
@@ -14,6 +14,8 @@ from msw_flow.errors import ConfigError
 from msw_flow.kernels.jit import Floats
 from msw_flow.plots import style
 from msw_flow.plots.downsampling import Window, cells, clipped, extent, nearest, pooled
+from msw_flow.plots.hooks import Hook, on_creation
+from msw_flow.plots.image_choice import clearest
 from msw_flow.plots.peak_labels import feature_texts
 from msw_flow.plots.selection import ascending, flattened, names_of
 from msw_flow.plots.style import styled
@@ -30,6 +32,7 @@ SHOWN_IMAGES = 6
 _ALONE = 520  # Pixels along the longer side of one ion image,
 _IN_GRID = 380  # and of each of several.
 _BLOCK_POINTS = 1 << 23  # Lazy spectra are read so many points at a time, and kept if that is all of them.
+_PIXEL_SIZES = ("pixel_size_x", "pixel_size_y")  # In micrometres.
 _ROW_TIP = ("spectrum", "$y{custom}")
 _GEL = style.palette((0, 0, 0), 0.6)  # Darker than linear, so that weak bands show.
 
@@ -75,7 +78,7 @@ def _naming(axis: str, texts: list[str], ticks: int) -> Any:
             names = [style.short(texts[place]) for place in places]
             getattr(axes, f"{axis}axis").set_ticks(places, names, parse_math=False)
 
-    return style.Hook(style.on_creation(name), on_paper)
+    return Hook(on_creation(name), on_paper)
 
 
 def _zooming(draw: Callable[[Any, Any], Any]) -> hv.DynamicMap:
@@ -180,22 +183,29 @@ def _whole_pixels_on_paper(axes: "Axes") -> None:
     axes.locator_params(integer=True, nbins=5, min_n_ticks=1)
 
 
-_WHOLE_PIXELS = style.Hook(style.on_creation(_whole_pixels), _whole_pixels_on_paper)
+_WHOLE_PIXELS = Hook(on_creation(_whole_pixels), _whole_pixels_on_paper)
 
 
 def picture(plane: xr.DataArray, title: str, cmap: Any = "viridis", width: int = _ALONE) -> hv.DynamicMap:
-    """Values over (`y`, `x`) with square pixels. A few hot pixels do not set the colours."""
+    """Values over (`y`, `x`), in their true proportions. A few hot pixels do not set the colours."""
     plane = plane.transpose("y", "x").sortby(["y", "x"])
     values, x, y = (np.asarray(part, float) for part in (plane.values, plane["x"], plane["y"]))
     known = values[np.isfinite(values)]
     limits = extent(np.quantile(known, [0, 0.995]) if len(known) else known)
     across, down = cells(x, None, 1)[0], cells(y, None, 1)[0]
-    ratio = float(np.clip(np.ptp(down) / np.ptp(across), 0.1, 10))
+    sizes = [float(plane[name]) for name in _PIXEL_SIZES if name in plane.coords]
+    wide, high = sizes if len(sizes) == 2 else (1, 1)
+    ratio = float(np.clip(np.ptp(down) * high / (np.ptp(across) * wide), 0.1, 10))
     numbered = all(plane[name].dtype.kind in "iu" for name in "xy")
     look = style.frame(title, 0, "both", *[_WHOLE_PIXELS] * numbered)
     look |= {"height": None, "responsive": False, "xlim": across, "ylim": down}
     look |= {"frame_width": int(width / max(ratio, 1)), "frame_height": int(width * min(ratio, 1))}
     look |= {"cmap": cmap, "clim": limits, "colorbar": True, "invert_yaxis": True, "clabel": "Intensity"}
+    if len(sizes) == 2:
+        look |= {
+            "xlabel": f"x ({wide:g} µm per pixel)",
+            "ylabel": "y" if high == wide else f"y ({high:g} µm)",
+        }
     look["tools"] = style.hover(("x", "$x{0}"), ("y", "$y{0}"), (str(plane.name or "value"), "@image"))
 
     def draw(*windows: Any) -> hv.Image:
@@ -205,11 +215,10 @@ def picture(plane: xr.DataArray, title: str, cmap: Any = "viridis", width: int =
     return _zooming(draw)
 
 
-def _structure(images: xr.DataArray) -> Any:
-    """How alike neighbouring pixels are in each image, from about 0 for noise to 1."""
-    centred = images - images.mean(("x", "y"))
-    alike = sum((centred * centred.shift({name: 1})).sum(("x", "y")) for name in "xy")
-    return (alike / (2 * centred**2).sum(("x", "y")).clip(1e-300)).values
+def with_pixel_size(images: xr.DataArray, known: Mapping[str, Any]) -> xr.DataArray:
+    """Images with the size of their pixels, if their spectra's labels agree on one."""
+    sizes = {name: np.unique(np.asarray(known[name], float)) for name in _PIXEL_SIZES if name in known}
+    return images.assign_coords({name: own[0] for name, own in sizes.items() if len(own) == 1 and own[0] > 0})
 
 
 def image(
@@ -224,13 +233,13 @@ def image(
         raise ConfigError(f"Expected spectra or images, and got a {type(data).__name__}.")
     if options or not {"x", "y"} <= set(data.dims):
         options |= {} if mz is None else {"mz": mz}
-        data = ion_images(data, **options).compute()
+        data = with_pixel_size(ion_images(data, **options).compute(), labels(data))
     data = data if "mz" in data.dims else data.expand_dims("mz")
     if not data.size:
         raise ConfigError("There are no images. Lower min_frequency in group_peaks.")
     masses = np.asarray(data["mz"], float)
     if mz is None:
-        chosen = np.sort(np.argsort(-_structure(data), kind="stable")[:SHOWN_IMAGES])
+        chosen = np.array(clearest(data, SHOWN_IMAGES))
     else:
         chosen = np.argsort(masses)[nearest(np.sort(masses), np.atleast_1d(np.asarray(mz, float)))]
     width = _ALONE if len(chosen) == 1 else _IN_GRID

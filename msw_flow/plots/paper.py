@@ -10,13 +10,15 @@ import holoviews as hv
 import holoviews.plotting.mpl
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.collections import LineCollection
 from matplotlib.colors import to_hex
 from matplotlib.ticker import ScalarFormatter
 
-from msw_flow.plots.style import Hook
+from msw_flow.plots.hooks import Hook
+from msw_flow.plots.ticks import PLAIN_POWERS, times_ten_to
 
 _POINTS_PER_PIXEL = 0.6  # A plot of 1,100 pixels is printed about 7 inches wide, in relatively larger type.
-_PLAIN_POWERS = (-4, 5)  # Beyond these powers of ten, an axis of intensity takes one out.
 _FONT = 7.5  # Points. Journals ask for 6 to 8.
 _SHARED: tuple[str, ...] = (
     "title",
@@ -33,6 +35,17 @@ _SHARED += ("xaxis", "yaxis", "xrotation", "xticks", "yticks", "show_legend", "a
 _SHARED += ("clim", "cnorm", "clipping_colors", "cmap", "color", "alpha")
 _MARKERS = {"circle": "o", "square": "s", "triangle": "^", "diamond": "D", "inverted_triangle": "v"}
 _MARKERS |= {"x": "x", "cross": "+", "star": "*", "hex": "h", "plus": "P"}
+
+
+class Unsigned(ScalarFormatter):
+    """Ticks without a sign, and none beyond `most`."""
+
+    def __init__(self, most: float) -> None:
+        super().__init__()
+        self._most = most
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return super().__call__(abs(x), pos) if abs(x) <= self._most else ""
 
 
 def _style(element: hv.Element, given: dict[str, Any]) -> dict[str, Any]:
@@ -54,9 +67,8 @@ def _style(element: hv.Element, given: dict[str, Any]) -> dict[str, Any]:
         }
         own["horizontalalignment"] = given.get("text_align", "center")
     elif isinstance(element, hv.Polygons):
-        own["facecolor"] = to_hex(
-            (given.get("fill_color", "grey"), given.get("fill_alpha", 1)), keep_alpha=True
-        )
+        fill = (given.get("fill_color", "grey"), given.get("fill_alpha", 1))
+        own["facecolor"] = own["color"] = to_hex(fill, keep_alpha=True)
         own["edgecolor"] = given.get("line_color") or "none"
     elif isinstance(element, hv.Image):
         own["interpolation"] = "nearest"
@@ -71,6 +83,7 @@ def _finish(given: dict[str, Any], plot: Any, _: Any) -> None:
         bar.set_label(given.get("clabel", plot.current_frame.vdims[0].label), size=_FONT, parse_math=False)
         beside.tick_params(labelsize=_FONT, width=0.5)
         beside.spines[:].set_visible(False)
+        _write_numbers(beside.yaxis, scaled=True)
     has_ylim = "ylim" in given
     for hook in given.get("hooks", ()):
         if isinstance(hook, Hook) and not (has_ylim and hook.sets_ylim):
@@ -79,8 +92,49 @@ def _finish(given: dict[str, Any], plot: Any, _: Any) -> None:
         _tidy(axes, given)
 
 
+def _write_numbers(axis: Axis, scaled: bool) -> None:
+    """Plain numbers at the ticks. If they may be `scaled`, a great or small power goes into the label."""
+    formatter = axis.get_major_formatter()
+    if not isinstance(formatter, ScalarFormatter):
+        return
+    power = int(np.floor(np.log10(np.abs(axis.get_view_interval()).max() or 1)))
+    formatter.set_useOffset(False)
+    formatter.set_scientific(scaled and power not in PLAIN_POWERS)
+    if scaled and power not in PLAIN_POWERS:
+        formatter.set_powerlimits((power, power))
+        axis.get_offset_text().set_visible(False)
+        axis.label.set_text(f"{axis.label.get_text()} ({times_ten_to(power)})")
+
+
+def _drop_unseen_entries(axes: Axes, given: dict[str, Any]) -> None:
+    """A print cannot be panned, so its legend need not name the charges of other stretches."""
+    legend = axes.get_legend()
+    low, high = sorted(axes.get_xlim())
+    unseen = {
+        lines.get_label()
+        for lines in axes.collections
+        if isinstance(lines, LineCollection)
+        and not any(
+            ends[:, 0].max() >= low and ends[:, 0].min() <= high for ends in lines.get_segments() if len(ends)
+        )
+    }
+    if legend is None or not unseen:
+        return
+    entries = {
+        text.get_text(): key for text, key in zip(legend.get_texts(), legend.legend_handles, strict=True)
+    }
+    kept: dict[str, Any] = {name: key for name, key in entries.items() if name not in unseen}
+    if not kept:
+        legend.remove()
+    elif len(kept) < len(entries):
+        title = legend.get_title().get_text()
+        axes.legend(kept.values(), kept.keys(), title=title, **_legend(given)["legend_opts"])
+
+
 def _tidy(axes: Axes, given: dict[str, Any]) -> None:
-    axes.set_aspect("equal" if given.get("frame_width") else "auto")
+    axes.set_aspect("auto")
+    if given.get("frame_width"):
+        axes.set_box_aspect(given["frame_height"] / given["frame_width"])
     axes.grid(False)
     axes.spines[["top", "right"]].set_visible(False)
     axes.spines[:].set_linewidth(0.6)
@@ -88,22 +142,20 @@ def _tidy(axes: Axes, given: dict[str, Any]) -> None:
     title = axes.get_title()
     axes.set_title("")
     if title:
-        # A legend, or the axis' power of ten, needs a line between the title and the plot.
-        power = np.log10(np.abs(axes.get_ylim()).max() or 1)
         legend_above = axes.get_legend() and given.get("legend_position") == "top"
-        pad = 14 if legend_above or not _PLAIN_POWERS[0] + 1 <= power < _PLAIN_POWERS[1] else 5
+        pad = 18 if legend_above else 5
         axes.set_title(title, loc="left", size=_FONT + 1, weight="bold", parse_math=False, pad=pad, y=1)
     for axis in (axes.xaxis, axes.yaxis):
         axis.label.set(size=_FONT + 0.5, parse_math=False)
-        axis.get_offset_text().set_fontsize(_FONT)
-        if isinstance(formatter := axis.get_major_formatter(), ScalarFormatter):
-            formatter.set_useOffset(False)
-            formatter.set_powerlimits(_PLAIN_POWERS if axis is axes.yaxis else (-12, 12))
+        _write_numbers(axis, scaled=axis is axes.yaxis)
         if isinstance(given.get(f"{axis.axis_name}ticks"), list):  # They are names.
             for text in axis.get_ticklabels():
                 text.set_parse_math(False)
+                if text.get_rotation():
+                    text.set(rotation_mode="anchor", horizontalalignment="right", verticalalignment="center")
     if axes.get_xlabel() == "m/z":
         axes.xaxis.label.set_fontstyle("italic")
+    _drop_unseen_entries(axes, given)
     if legend := axes.get_legend():
         for text in (legend.get_title(), *legend.get_texts()):
             text.set(parse_math=False, size=_FONT)

@@ -16,6 +16,7 @@ from bokeh.models import CDSView, CustomJS, CustomJSFilter
 from msw_flow.kernels.jit import Floats, Ints
 from msw_flow.plots import style
 from msw_flow.plots.downsampling import Window
+from msw_flow.plots.hooks import Hook
 from msw_flow.stages.inputs import numbers
 
 if TYPE_CHECKING:
@@ -27,6 +28,7 @@ _PIXELS = 1000  # The width that labels are picked for. The browser thins them f
 _LINE = 14  # Pixels across a label, with some air.
 _LIFT = 6  # Pixels between a peak and its label.
 _LETTER = 6.3  # Pixels along a digit.
+_BACKING = 0.8  # The opacity of the white behind a label, which an envelope's line would otherwise cross.
 _MOST_DIGITS = 8  # Ten parts per billion, beyond any instrument's calibration.
 _USUAL_SNR = 20  # Assumed for what has a width and no S/N, such as a feature.
 _BEST_SNR = 100  # However strong a peak, its skew leaves its apex uncertain by about 1% of its width.
@@ -69,11 +71,11 @@ def decimals(mz: Floats, error: Floats) -> Ints:
 
 def errors(peaks: pd.DataFrame, steps: Floats | float = np.nan) -> Floats:
     """How well each peak's place is known: as stated, or by its width and S/N, or by the axis' `steps`."""
-    estimate = numbers(peaks, "fwhm") / np.nan_to_num(numbers(peaks, "snr"), nan=_USUAL_SNR).clip(
-        1, _BEST_SNR
-    )
+    fwhm = numbers(peaks, "fwhm")
+    estimate = fwhm / np.nan_to_num(numbers(peaks, "snr"), nan=_USUAL_SNR).clip(1)
     stated = numbers(peaks, "centroid_error")
-    return np.where(stated > 0, stated, np.where(estimate > 0, estimate, np.asarray(steps) / 2))
+    known = np.where(stated > 0, stated, np.where(estimate > 0, estimate, np.asarray(steps) / 2))
+    return np.fmax(known, fwhm / _BEST_SNR)
 
 
 def written(mz: Floats, error: Floats) -> list[str]:
@@ -114,7 +116,7 @@ class PeakLabels:
         rows = candidates[drawable].sort_values("strength", ascending=False, kind="stable")
         rows = rows[:_MOST_CANDIDATES].drop(columns="strength")
         self.rows = rows.assign(clearance=_clearances(self._scaled(rows["mz"].to_numpy())))
-        self._hook = style.Hook(self._follow_zoom, self._on_paper)
+        self._hook = Hook(self._follow_zoom, self._on_paper)
 
     def _scaled(self, mz: Any) -> Floats:
         return np.log(np.maximum(mz, 1e-300)) if self._log else np.asarray(mz, float)
@@ -125,12 +127,12 @@ class PeakLabels:
         return _LIFT + _LETTER * max(map(len, self.rows["text"][: self.most])) if len(self.rows) else 0
 
     def visible(self, window: Window) -> pd.DataFrame:
-        has_room = self.rows["clearance"] * _PIXELS >= _LINE * np.ptp(self._scaled(window))
-        low, high = self._scaled(window) + np.ptp(self._scaled(window)) * _LINE / 2 / _PIXELS * np.array(
-            [1, -1]
-        )
+        low, high = self._scaled(window)
+        line = (high - low) * _LINE / _PIXELS
+        has_room = self.rows["clearance"] >= line
         places = self._scaled(self.rows["mz"])
-        return self.rows[has_room & (places >= low) & (places <= high)][: self.most]
+        inside = (places >= low + line / 2) & (places <= high - line / 2)
+        return self.rows[has_room & inside][: self.most]
 
     def layer(self, window: Window | None, dimensions: list[hv.Dimension]) -> hv.Labels:
         """Those that show in a window or, with None, all of them, for the browser to choose from."""
@@ -146,6 +148,7 @@ class PeakLabels:
             return
         figure = plot.state
         drawn.glyph.y_offset = _LIFT if self.below else -_LIFT
+        drawn.glyph.update(background_fill_color="white", background_fill_alpha=_BACKING)
         given = {"figure": figure, "across": figure.x_range, "log": self._log, "most": self.most}
         chosen = CustomJSFilter(args=given | {"line": _LINE, "nominal": _PIXELS}, code=_VISIBLE)
         drawn.view = CDSView(filter=chosen)
@@ -161,4 +164,5 @@ class PeakLabels:
             if text.get_gid() is None:
                 text.set_gid("peak label")
                 text.set(rotation_mode="anchor", parse_math=False, in_layout=False)
+                text.set_bbox({"facecolor": "white", "alpha": _BACKING, "linewidth": 0, "pad": 0})
                 text.set_transform(offset_copy(axes.transData, axes.get_figure(True), y=lift, units="points"))

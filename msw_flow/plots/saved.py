@@ -1,5 +1,6 @@
 """Finding what a run saved, by the stages that made it, and reading it in bounded memory."""
 
+import re
 import warnings
 from collections.abc import Iterator, Sequence
 from functools import cached_property
@@ -15,6 +16,7 @@ from msw_flow.engine.rows import labels
 from msw_flow.errors import ConfigError, InputError, MswFlowWarning, suggest
 from msw_flow.kernels.jit import Floats, Ints
 from msw_flow.plots.groups import in_order, level_text, likely_factors
+from msw_flow.plots.maps import with_pixel_size
 from msw_flow.plots.peak_labels import feature_texts
 from msw_flow.plots.selection import Chosen, choose, no_peaks, number_of
 from msw_flow.plots.spectrum_sources import Origin, from_run
@@ -77,6 +79,13 @@ class Saved:
         """The saved results of this kind: of single spectra, or of `averaged` ones."""
         names = [name for name, result in self._results.items() if result["kind"] == kind]
         return [name for name in names if bool(self._averaged_in(name)) == averaged]
+
+    def array(self, name: str) -> xr.DataArray:
+        """A saved array, with labels such as "age>50" under their own names, which a store cannot hold."""
+        array: xr.DataArray = self.run[name]
+        stored = {_bare(own): own for own in array.coords if own not in self.status}
+        renamed = {stored.get(_bare(label)): label for label in self.status if label not in array.coords}
+        return array.rename({own: label for own, label in renamed.items() if own})
 
     def _dataset(self, name: str) -> ds.Dataset:
         try:
@@ -151,7 +160,7 @@ class Saved:
     def means(self) -> xr.DataArray | None:
         """The mean spectra, after whatever stages followed the averaging."""
         names = self.of_kind("spectra", averaged=True)
-        return self.run[names[-1]] if names else None
+        return self.array(names[-1]) if names else None
 
     @cached_property
     def mean_rows(self) -> list[Mean]:
@@ -195,7 +204,7 @@ class Saved:
         names = self.made_by("merge_replicates") or self.of_kind("matrix")
         if not names:
             return None
-        matrix = self.run[names[-1]]
+        matrix = self.array(names[-1])
         if "blank" in matrix.coords and matrix["blank"].dtype == bool:
             return matrix[np.flatnonzero(~matrix["blank"].values)]
         return matrix
@@ -221,7 +230,7 @@ class Saved:
 
     def images(self, name: str) -> xr.DataArray:
         """Saved images, with the `fwhm` of their features, which decides the digits of their titles."""
-        images = self.run[name]
+        images = with_pixel_size(self.run[name], self.worked.filter(like="pixel_size").to_dict("series"))
         return images.assign_coords(
             fwhm=("mz", inputs.numbers(self._features_at(images["mz"].values), "fwhm"))
         )
@@ -232,6 +241,10 @@ class Saved:
         table = table[table["label"] == factor]
         places = pd.Index(self.features["mz"]).get_indexer(table["mz"])
         return table.assign(place=places)[places >= 0].reset_index(drop=True)
+
+
+def _bare(label: object) -> str:
+    return re.sub(r"\W", "_", str(label))
 
 
 def _damaged(name: str) -> InputError:

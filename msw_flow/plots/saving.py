@@ -11,12 +11,16 @@ from msw_flow.errors import ConfigError
 from msw_flow.export.lists import creating
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from matplotlib.text import Text
 
 _FORMATS = ("png", "svg", "pdf")
 _WIDTH = 7.0  # Inches: two columns of most journals.
 _PIXELS_PER_INCH = 125  # Turns the height that a plot has on screen into one on paper.
 _MOST_PIXELS = 200_000_000
+_FITTING_ROUNDS = 12  # Each leaves at most `_LONGEST` of what the labels overshoot.
+_LONGEST = 0.75  # Of the frame's height. Room for a longer label would flatten the spectrum.
 # Text stays text in SVG and PDF, where it can be edited and searched.
 _SETTINGS: dict[Any, Any] = {"svg.fonttype": "none", "pdf.fonttype": 42, "svg.hashsalt": "msw-flow"}
 
@@ -108,7 +112,12 @@ def drawn(plot: hv.core.Dimensioned, size: tuple[float, float] | None = None) ->
     for place, panel in enumerate(panels):
         panel.traverse(translate, [hv.Element, hv.core.CompositeOverlay])
         renderer.get_plot(panel, fig=figure, axis=figure.add_subplot(grid[divmod(place, columns)]))
-    _thin_labels(figure)
+    figure.draw_without_rendering()
+    for axes, look in zip(figure.axes, looks, strict=False):
+        labels = [text for text in axes.texts if text.get_gid() == "peak label"]
+        if labels and "ylim" not in look:
+            _make_room(axes, labels)
+        _thin(axes, labels)
     return figure
 
 
@@ -119,15 +128,25 @@ def _height(look: dict[str, Any], width: float) -> float:
     return float((look.get("height") or 380) / _PIXELS_PER_INCH)
 
 
-def _thin_labels(figure: "Figure") -> None:
+def _make_room(axes: "Axes", labels: list["Text"]) -> None:
+    """Widen the intensity axis until the labels end inside it. Type keeps its size in a low figure."""
+    for _ in range(_FITTING_ROUNDS):
+        boxes = [text.get_window_extent().padded(1) for text in labels]
+        frame = axes.bbox
+        bottom = min(frame.y0, *(box.y0 for box in boxes))
+        top = max(frame.y1, *(box.y1 for box in boxes))
+        if top - bottom < frame.height + 0.5 or max(box.height for box in boxes) > _LONGEST * frame.height:
+            return
+        axes.set_ylim(*axes.transData.inverted().transform([(frame.x0, bottom), (frame.x0, top)])[:, 1])
+
+
+def _thin(axes: "Axes", labels: list["Text"]) -> None:
     """In a narrow figure, drop each peak label that touches a stronger one."""
-    figure.draw_without_rendering()
-    for axes in figure.axes:
-        kept: list[Any] = []
-        for text in [text for text in axes.texts if text.get_gid() == "peak label"]:
-            box = text.get_window_extent()
-            if box.count_overlaps(kept) or not box.overlaps(axes.bbox):
-                text.remove()
-            else:
-                text.set_gid(None)
-                kept.append(box)
+    kept: list[Any] = []
+    for text in labels:
+        box = text.get_window_extent()
+        if box.count_overlaps(kept) or not box.overlaps(axes.bbox):
+            text.remove()
+        else:
+            text.set_gid(None)  # It would be its id in an SVG.
+            kept.append(box)

@@ -3,12 +3,11 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import holoviews as hv
 import numpy as np
 import pandas as pd
-from bokeh.models import CustomJSTickFormatter
 
 from msw_flow.plots import style
 from msw_flow.plots.downsampling import Window, extent, highest_near
@@ -17,24 +16,9 @@ from msw_flow.plots.peak_labels import LABELS, PeakLabels
 from msw_flow.plots.style import styled
 from msw_flow.plots.traces import INTENSITY, Trace, curve
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-_MOST_ROOM = 0.36  # Of the height, for labels.
+_MOST_ROOM = 0.45  # Of the height, for the labels of both sides together.
+_EDGE = 0.012  # Of the width: what a label needs between its peak and the frame.
 _AROUND_FRAME = 100  # Pixels of a plot's height that its title and axis take.
-
-
-def _sizes(most: float) -> style.Hook:
-    """Ticks without a sign, for a mirror, and none above `most`: there is only room for labels."""
-
-    def in_browser(figure: Any) -> None:
-        code = "return Math.abs(tick) > most ? '' : `${+Math.abs(tick).toPrecision(6)}`"
-        figure.yaxis.formatter = CustomJSTickFormatter(args={"most": most}, code=code)
-
-    def on_paper(axes: "Axes") -> None:
-        axes.yaxis.set_major_formatter(lambda tick, _: f"{abs(tick):g}" if abs(tick) <= most else "")
-
-    return style.Hook(style.on_creation(in_browser), on_paper)
 
 
 def labels_of(traces: Sequence[Trace], most: int, log: bool = False) -> PeakLabels:
@@ -69,7 +53,13 @@ class SpectrumPlot:
     @cached_property
     def start(self) -> Window:
         ends = [trace.x[[0, -1]] for trace in self.traces if len(trace.x)]
-        return style.checked_range(self.mz_range, extent(np.concatenate([[], *ends])))
+        low, high = style.checked_range(self.mz_range, extent(np.concatenate([[], *ends])))
+        if self.mz_range is not None or "x" in self.log:
+            return low, high
+        # A strong peak at the very end of the axis should have its label too.
+        strongest = np.concatenate([[], *(side.rows["mz"][: self.labels] for side in self._labels)])
+        room = _EDGE * (high - low)
+        return float(np.min(strongest - room, initial=low)), float(np.max(strongest + room, initial=high))
 
     @cached_property
     def colors(self) -> list[str]:
@@ -93,9 +83,10 @@ class SpectrumPlot:
     def frame(self) -> dict[str, Any]:
         """The options of the whole plot."""
         room = {side.below: side.pixels / (self.height - _AROUND_FRAME) for side in self._labels}
-        hooks = [following(*(MARGIN + min(room.get(below, 0), _MOST_ROOM) for below in (True, False)))]
+        most = _MOST_ROOM / max(len(room), 1)
+        hooks = [following(*(MARGIN + min(room.get(below, 0), most) for below in (True, False)))]
         if self.percent or any(trace.mirrored for trace in self.traces):
-            hooks.append(_sizes(100.001 if self.percent else 1e300))
+            hooks.append(style.unsigned(100.001) if self.percent else style.unsigned())
         if self.legend_title:
             hooks.append(style.legend_title(self.legend_title))
         look = style.frame(self.title, self.height, "width", *hooks) | {"show_grid": True}
@@ -104,21 +95,22 @@ class SpectrumPlot:
         rejected = any("accepted" in trace.peaks for trace in self.traces)
         if self.legend_title or rejected or len(self._names) > 4 or sum(map(len, self._names)) > 64:
             return look | style.legend_beside(len(self.traces))
-        return look | {"legend_position": "top"}  # A short legend need not take from the width.
+        return look | style.legend_above()  # A short legend need not take from the width.
 
     def draw(self, window: Window, every_label: bool = False) -> hv.Overlay:
         """The plot with the detail that `window` needs. A saved page needs `every_label`, to zoom alone."""
         several = len(self.traces) > 1
         lines = []
         over = []
+        under = [layer for make in self.under for layer in make(window)]
         for trace, name, color in zip(self.traces, self._names, self.colors, strict=True):
             look = {"color": color, "line_width": trace.width, "muted_alpha": 0.1, "log": "x" in self.log}
             lines.append(curve(trace.x, trace.y, window, self.axis, name, **look))
-            over += trace.mark_layers(self.marks, self.axis, color if several else None)
+            marks = trace.mark_layers(self.marks, self.axis, color if several else None)
+            (under if trace.crowded else over).extend(marks)
         over += [side.layer(None if every_label else window, [self.axis, INTENSITY]) for side in self._labels]
         # An overlay that HoloViews builds from this one takes its size from the curves.
         styled(lines[0], height=self.height, responsive=True)
-        under = [layer for make in self.under for layer in make(window)]
         under += [trace.envelopes(self.axis, charge) for trace in self.traces for charge in trace.charges]
         return styled(hv.Overlay([*under, *lines, *over]), **self.frame)
 

@@ -1,8 +1,8 @@
 """The look that all plots share, and getting HoloViews ready without asking the user to."""
 
+import re
 import sys
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import partial
 from itertools import cycle
 from typing import TYPE_CHECKING, Any
@@ -12,13 +12,23 @@ import holoviews.plotting.bokeh
 import numpy as np
 import pandas as pd
 import panel as pn
-from bokeh.models import BasicTickFormatter, BoxZoomTool, HoverTool, PanTool, WheelZoomTool
+from bokeh.models import (
+    BasicTickFormatter,
+    BoxZoomTool,
+    HoverTool,
+    LinearColorMapper,
+    PanTool,
+    Title,
+    WheelZoomTool,
+)
 from bokeh.models.annotations.legends import ColorBar, Legend
 from bokeh.palettes import Category20b, Viridis256
 
 from msw_flow.errors import ConfigError
 from msw_flow.kernels.jit import Floats
+from msw_flow.plots import ticks
 from msw_flow.plots.downsampling import Window
+from msw_flow.plots.hooks import Hook, on_creation
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,8 +51,11 @@ CATEGORIES: tuple[str, ...] = (
     "#8c6bb1",
 )
 CATEGORIES += Category20b[20][1::2] + Category20b[20][::2]
+_LEGEND: dict[str, Any] = {"border_line_color": None, "click_policy": "mute", "padding": 6, "margin": 8}
+_LEGEND |= {"title_text_font_style": "normal", "title_text_font_size": "9pt"}
 _LEGEND_ROWS = 14
 _MOST_LETTERS = 32  # Of a name in a legend or at a tick.
+_MARKUP = re.compile(r"(?<=\$)(?=\$)|(?<=\\)(?=[(\[])|^(?=\s*[<_])")
 MZ = hv.Dimension("mz", label="m/z")
 MZ_FORMAT = "{0.0[000]}"
 
@@ -61,16 +74,16 @@ def prepare_notebook() -> None:
 def plain(text: object) -> str:
     """Text that is shown as it is.
 
-    Bokeh would take some beginnings for TeX or MathML, and Matplotlib's legends skip a name that starts
-    with an underscore. An invisible space in front stops both.
+    Bokeh would take what stands between `$$`, or the like, for TeX, and a leading `<` for MathML.
+    Matplotlib's legends skip a name that starts with an underscore. An invisible space stops each.
     """
-    return f"\u200b{text}" if str(text).lstrip().startswith(("$$", "\\", "<", "_")) else str(text)
+    return _MARKUP.sub("\N{ZERO WIDTH SPACE}", str(text))
 
 
 def short(text: object) -> str:
     """A name for a tick or a legend. Long names are paths, which differ at their ends."""
     name = " ".join(str(text).split())
-    return plain(name) if len(name) <= _MOST_LETTERS else f"…{name[1 - _MOST_LETTERS :]}"
+    return plain(name if len(name) <= _MOST_LETTERS else f"…{name[1 - _MOST_LETTERS :]}")
 
 
 def legend_names(names: Sequence[object]) -> list[str]:
@@ -86,11 +99,19 @@ def legend_names(names: Sequence[object]) -> list[str]:
     return shown
 
 
+def _as_numbers(groups: Sequence[object]) -> pd.Series:
+    return pd.to_numeric(pd.Series(groups, dtype=object), errors="coerce")
+
+
+def is_series(groups: Sequence[object]) -> bool:
+    """Whether these are three or more numbers, such as doses."""
+    return len(groups) > 2 and bool(_as_numbers(groups).notna().all())
+
+
 def colors_for(groups: Sequence[object]) -> list[str]:
-    """A colour for each group. Three or more numbers, such as doses, run from dark to light."""
-    numbers = pd.to_numeric(pd.Series(groups, dtype=object), errors="coerce")
-    if len(groups) > 2 and numbers.notna().all():
-        shares = (numbers.rank(method="first") - 1) / (len(groups) - 1)
+    """A colour for each group. A series runs from dark to light."""
+    if is_series(groups):
+        shares = (_as_numbers(groups).rank(method="first") - 1) / (len(groups) - 1)
         return [Viridis256[round(220 * share)] for share in shares]  # The last yellows are too pale on white.
     return [color for color, _ in zip(cycle(CATEGORIES), groups, strict=False)]
 
@@ -105,37 +126,33 @@ def styled(element: Any, **options: Any) -> Any:
     return element
 
 
-@dataclass(frozen=True, eq=False)
-class Hook:
-    """A finishing touch that HoloViews has no option for, as Bokeh and Matplotlib each need it."""
-
-    in_browser: Callable[[Any, Any], None]
-    on_paper: Callable[["Axes"], None]
-    sets_ylim: bool = False  # If so, it gives way to the option ylim.
-
-    def __call__(self, plot: Any, element: Any) -> None:
-        self.in_browser(plot, element)
-
-
 def hover(*rows: tuple[str, str]) -> list[HoverTool]:
     return [HoverTool(tooltips=list(rows), visible=False)]
-
-
-def on_creation(change: Callable[[Any], None]) -> Callable[[Any, Any], None]:
-    """A hook that changes each new Bokeh figure once. HoloViews calls hooks at every redraw."""
-
-    def hook(plot: Any, _: Any) -> None:
-        if not plot.handles.get(hook):
-            plot.handles[hook] = True
-            change(plot.state)
-
-    return hook
 
 
 def legend_beside(entries: int) -> dict[str, Any]:
     """Options that put the legend to the right of the plot, where it covers nothing."""
     columns = -(-min(entries, len(CATEGORIES)) // _LEGEND_ROWS)
-    return {"legend_position": "right"} | ({"legend_cols": columns} if columns > 1 else {})
+    look = {"legend_position": "right", "legend_opts": _LEGEND | {"location": "top_left", "spacing": 0}}
+    return look | ({"legend_cols": columns} if columns > 1 else {})
+
+
+def legend_above() -> dict[str, Any]:
+    return {"legend_position": "top", "legend_opts": _LEGEND | {"location": "top_right", "spacing": 12}}
+
+
+def unsigned(most: float = 1e300) -> Hook:
+    """Ticks without a sign, for a mirror, and none above `most`: there is only room for labels."""
+
+    def in_browser(figure: Any) -> None:
+        figure.yaxis.formatter = ticks.formatter(False, most)
+
+    def on_paper(axes: "Axes") -> None:
+        from msw_flow.plots.paper import Unsigned
+
+        axes.yaxis.set_major_formatter(Unsigned(most))
+
+    return Hook(on_creation(in_browser), on_paper)
 
 
 def legend_title(text: str) -> Hook:
@@ -148,6 +165,17 @@ def legend_title(text: str) -> Hook:
             legend.set_title(short(text))
 
     return Hook(on_creation(in_browser), on_paper)
+
+
+def _tidy_color_bar(figure: Any, bar: ColorBar) -> None:
+    bar.update(width=12, bar_line_color=None, major_tick_in=0, major_tick_out=4, major_tick_line_color=FAINT)
+    if isinstance(bar.color_mapper, LinearColorMapper):
+        bar.formatter = ticks.formatter()
+    if bar.title and bar.title_text_font_size != "0px":  # Its own title can only stand at its foot.
+        look = {"text_font_style": "normal", "text_font_size": "10pt", "align": "center", "standoff": 0}
+        figure.add_layout(Title(text=bar.title, **look), "right")
+        figure.toolbar_sticky = False
+        bar.title_text_font_size = "0px"
 
 
 def _tidy(along: str, figure: Any) -> None:
@@ -163,15 +191,9 @@ def _tidy(along: str, figure: Any) -> None:
     if isinstance(figure.xaxis[0].formatter, BasicTickFormatter):
         figure.xaxis[0].formatter.use_scientific = False
     if isinstance(figure.yaxis[0].formatter, BasicTickFormatter):
-        figure.yaxis[0].formatter.update(power_limit_low=-6, power_limit_high=7)
-    for bar in figure.select(ColorBar):
-        bar.update(title_text_font_style="normal", width=10, bar_line_color=None)
-    for legend in figure.select(Legend):
-        legend.update(border_line_color=None, click_policy="mute", spacing=0, padding=6, margin=6)
-        if legend in figure.right or legend in figure.above:
-            legend.location = "top_left" if legend in figure.right else "top_right"
-            legend.spacing = 0 if legend in figure.right else 12
-        legend.update(title_text_font_style="normal", title_text_font_size="9pt")
+        figure.yaxis[0].formatter = ticks.formatter()
+    for bar in list(figure.select(ColorBar)):
+        _tidy_color_bar(figure, bar)
     for tool in figure.select(WheelZoomTool):
         tool.update(dimensions=along, modifiers={"ctrl": True})  # The bare wheel scrolls the page.
     for tool in figure.select(PanTool):

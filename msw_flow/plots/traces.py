@@ -21,7 +21,7 @@ HOVERED = ("centroid", "snr", "height", "fwhm", "area", "scale")
 _HOVERED_IF_KNOWN = ("centroid_error", "charge", "isotope", "monoisotopic_mz")
 _PLACES = ("centroid", "mz", "monoisotopic_mz")
 _CHARGE_COLORS = ("#009e73", "#e69f00", "#cc79a7", "#56b4e9", "#8c6bb1", "#8c6d31", "#616e7c", "#a6b81f")
-_CROWD = 300  # More peaks than this get smaller marks, which would otherwise hide the curve.
+_CROWD = 300  # Peaks.
 
 
 def curve(x: Floats, y: Floats, window: Any, axis: hv.Dimension, label: str = "", **options: Any) -> hv.Curve:
@@ -84,6 +84,11 @@ class Trace:
         """A row for each of `peaks`, numbered from 0."""
         return marks_table(self.peaks, self.x, self.y)
 
+    @property
+    def crowded(self) -> bool:
+        """Whether its marks would hide the curve, unless they are small and lie beneath it."""
+        return len(self.peaks) > _CROWD
+
     def mark_layers(self, kind: str, axis: hv.Dimension, color: str | None) -> list[hv.Element]:
         """The peaks as "points" or "lines", in `color` or else in that of their verdicts."""
         if kind == "none":
@@ -96,7 +101,7 @@ class Trace:
                 floor = extent(self.y)[self.mirrored]
                 layers.append(_lines(rows, floor, axis, label, palette[str(verdict)]))
             else:
-                size = 3 if len(self.marks) > _CROWD else 4.5 if verdict == PEAK else 4
+                size = 3.5 if self.crowded else 4.5 if verdict == PEAK else 4
                 layers.append(markers(rows, axis, label, color=palette[str(verdict)], size=size))
         return layers
 

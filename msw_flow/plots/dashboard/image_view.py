@@ -6,6 +6,7 @@ from typing import Any
 
 import holoviews as hv
 import numpy as np
+import pandas as pd
 import panel as pn
 import xarray as xr
 
@@ -14,12 +15,13 @@ from msw_flow.kernels.jit import Floats
 from msw_flow.plots import peak_labels, style
 from msw_flow.plots.averaging import mean_of, mean_on
 from msw_flow.plots.dashboard.controls import WIDE
+from msw_flow.plots.dashboard.downloads import as_csv, download
 from msw_flow.plots.dashboard.image_map import PixelSpectra, on_grid
 from msw_flow.plots.dashboard.overview import SECOND, Overview
 from msw_flow.plots.dashboard.text import key, text_pane
 from msw_flow.plots.downsampling import Window, nearest
 from msw_flow.plots.html import counted, tag
-from msw_flow.plots.maps import picture
+from msw_flow.plots.maps import picture, with_pixel_size
 from msw_flow.plots.saved import Saved, spread
 from msw_flow.plots.selection import no_peaks
 from msw_flow.plots.style import styled
@@ -55,16 +57,20 @@ class ImageView:
         self._plane = on_grid(self._origin, np.zeros(self._origin.count))
         self._title = "Click a peak of the mean spectrum"
         self._outline = np.empty((0, 2))
+        self._region = pd.DataFrame()
+        self._download = download("region.csv", lambda: as_csv(self._region))
+        self._download.param.update(sizing_mode="fixed", width=200, visible=False)
         self._keys = text_pane()
         self._describe("")
-        self.overview = Overview(self._mean, self._clicked, _SIDE + 70)
+        self.overview = Overview(self._mean, self._clicked, _SIDE + 70, mirror=True)
         self._changes = hv.streams.Counter()
         self.lasso = hv.streams.Lasso()
         self.lasso.add_subscriber(self._drawn)
         plot = hv.DynamicMap(lambda **_: self._draw(), streams=[self._changes, self.lasso])
         self._pane = pn.pane.HoloViews(plot, linked_axes=False)
         spectrum = pn.pane.HoloViews(self.overview.plot, linked_axes=False, **WIDE)
-        self.panel = pn.Column(self._keys, pn.Row(spectrum, self._pane, **WIDE), margin=8, **WIDE)
+        top = pn.Row(self._keys, self._download, **WIDE)
+        self.panel = pn.Column(top, pn.Row(spectrum, self._pane, **WIDE), margin=8, **WIDE)
         if self._images is not None and len(self._mean.peaks):  # A saved image costs nothing to show.
             highest = int(np.nanargmax(self._mean.marks["intensity"]))
             if self._saved_image(self._window(np.nan, highest)) is not None:
@@ -131,14 +137,17 @@ class ImageView:
         with self._pane.param.update(loading=True):
             y = mean_on(x, (curve for _, curve in self._spectra.curves(rows)))
         self._outline = np.vstack([geometry, geometry[:1]]) if len(rows) else np.empty((0, 2))
+        self._region = pd.DataFrame({"mz": x, "intensity": y})
         with pn.io.hold():
+            self._download.visible = bool(len(rows))
             self.overview.compare(x, y)
             self._describe(
                 f"mean of the region's {counted(len(rows), 'pixel', 'pixels')}" if len(rows) else ""
             )
 
     def _draw(self) -> hv.Overlay:
-        image = styled(picture(self._plane, self._title, width=_SIDE)[()], framewise=True)
+        plane = with_pixel_size(self._plane, self._origin.labels)
+        image = styled(picture(plane, self._title, width=_SIDE)[()], framewise=True)
         outline = styled(hv.Curve(self._outline), color=SECOND, line_width=3, tools=["lasso_select"])
         look = style.frame(self._title, 0, "both") | {"height": None, "responsive": False}
         return styled(

@@ -50,9 +50,11 @@ class LinkedPlots:
             self.layout = styled(both, sizing_mode="stretch_width", toolbar=None, merge_tools=False)
         height = _WITH_SCALOGRAM if scalogram else _ALONE
         upper = style.frame("", height, "width", self._steer, following(above=LABEL_PIXELS / height))
+        lower = style.frame("", _ALONE + 60 - height, "width", self._steer, self._fit_scales)
+        first = {"xlim": self._wanted}  # Without it, HoloViews sets `zoom` to the whole of the data.
         self._looks = [
-            upper | {"show_grid": True, "show_legend": False, "xlabel": "" if scalogram else None},
-            style.frame("", _ALONE + 60 - height, "width", self._steer, self._fit_scales),
+            upper | first | {"show_grid": True, "show_legend": False, "xlabel": "" if scalogram else None},
+            lower | first,
         ]
 
     @property

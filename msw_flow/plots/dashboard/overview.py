@@ -22,7 +22,9 @@ _AIM = 0.006  # How far a click may miss, as a share of the plot's width: about 
 class Overview:
     """`clicked` gets the m/z of a click, and the row of the highest peak under it, if there is one."""
 
-    def __init__(self, trace: Trace, clicked: Callable[[float, int | None], None], height: int) -> None:
+    def __init__(
+        self, trace: Trace, clicked: Callable[[float, int | None], None], height: int, mirror: bool = False
+    ) -> None:
         self._trace = trace
         self._clicked = clicked
         self._labels = labels_of([trace], LABELS)
@@ -34,7 +36,8 @@ class Overview:
         self.plot = hv.DynamicMap(self._draw, streams=[self._zoom, self._changes])
         self.taps = hv.streams.SingleTap(source=self.plot)
         self.taps.add_subscriber(self._tapped)
-        look = style.frame("", height, "width", following(above=0.8 * LABEL_PIXELS / height))
+        hooks = [following(above=0.8 * LABEL_PIXELS / height), *[style.unsigned()] * mirror]
+        look = style.frame("", height, "width", *hooks)
         self._look = look | {"show_grid": True, "xlim": self._whole, "shared_axes": False}
 
     def mark(self, window: Window) -> None:
@@ -42,9 +45,8 @@ class Overview:
         self._changes.event()
 
     def compare(self, x: Floats, y: Floats) -> None:
-        """Draw a second curve."""
-        self._second = (x, y)
-        self._labels = labels_of([self._trace, Trace(x, y)], LABELS)
+        """Draw a second curve downwards, where it hides neither the first nor the labels."""
+        self._second = (x, -y)
         self._changes.event()
 
     def _tapped(self, x: float | None, y: float | None) -> None:

@@ -4,18 +4,17 @@ from collections import Counter
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
-from io import BytesIO
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import panel as pn
-import pyarrow as pa
 
 from msw_flow.errors import ConfigError, MswFlowError
 from msw_flow.parameters import Options
 from msw_flow.plots import style
 from msw_flow.plots.dashboard.controls import OUTLINED, WIDE, Controls, explained
+from msw_flow.plots.dashboard.downloads import as_csv, download
 from msw_flow.plots.dashboard.image_map import PixelMap
 from msw_flow.plots.dashboard.image_view import ImageView
 from msw_flow.plots.dashboard.linked_plots import GUIDE, LinkedPlots
@@ -30,12 +29,11 @@ from msw_flow.plots.saved import Saved
 from msw_flow.plots.selection import names_of, number_of
 from msw_flow.plots.spectrum_sources import Origin, open_origin
 from msw_flow.stages.detection.detect_peaks import detect_peaks
-from msw_flow.support.safe_csv import write_csv
+from msw_flow.stages.inputs import numbers
 
 _MOST_NAMES = 2000  # A larger batch is picked from by number.
 _WIDTHS_AROUND = 6  # A row of the table zooms to so many FWHM on each side of its peak,
 _POINTS_AROUND = 40  # or to so many points, if that is more.
-_BUTTON = ".bk-btn { background: #27496d !important; } .bk-btn, .bk-btn a { color: white !important; }"
 
 
 def dashboard(
@@ -75,16 +73,6 @@ def dashboard(
     return Dashboard(open_origin(source, read or {}, dim), spectrum, options)
 
 
-def _as_csv(rows: pd.DataFrame) -> bytes:
-    write_csv(pa.Table.from_pandas(rows, preserve_index=False), out := BytesIO())
-    return out.getvalue()
-
-
-def _download(name: str, make: Callable[[], bytes]) -> Any:
-    look = {"label": f"Download {name}", "stylesheets": [_BUTTON]} | WIDE
-    return pn.widgets.FileDownload(callback=lambda: BytesIO(make()), filename=name, **look)
-
-
 def _switch(label: str, value: bool) -> pn.widgets.Toggle:
     return pn.widgets.Toggle(label=label, value=value, align="center", margin=(5, 4), **OUTLINED)
 
@@ -92,7 +80,8 @@ def _switch(label: str, value: bool) -> pn.widgets.Toggle:
 def _heading(view: View, origin: Origin) -> str:
     """The number of peaks, the key to the colours, and the spectrum's name."""
 
-    counts, parts = Counter(verdicts(view.candidates)), []
+    counts = Counter(verdicts(view.candidates))
+    parts = []
     for verdict, color in colors(view.candidates).items():
         if verdict != PEAK and counts[verdict]:
             parts.append(key(color, "●", f"{verdict} ({counts[verdict]:,})"))
@@ -215,8 +204,8 @@ class Dashboard(pn.viewable.Viewer):
 
     def _sidebar(self) -> Any:
         image = self._image(self._pixels) if self._pixels else []
-        peaks = _download("peaks.csv", lambda: _as_csv(self._view.peaks))
-        workflow = _download("workflow.yaml", lambda: self.workflow.encode())
+        peaks = download("peaks.csv", lambda: as_csv(self._view.peaks))
+        workflow = download("workflow.yaml", lambda: self.workflow.encode())
         parts = [self._number, *image, self._method, self._parameters, pn.Spacer(height=12), peaks, workflow]
         look = {"background": "#f1f4f8", "padding": "8px 0", "border-radius": "6px"}
         return pn.Column(*parts, width=290, styles=look, margin=8)
@@ -271,7 +260,10 @@ class Dashboard(pn.viewable.Viewer):
             self._list_peaks()
 
     def _list_peaks(self) -> None:
-        rows = self._view.candidates if self._rejected.value else self._view.peaks
+        rows = self._view.trace.peaks  # With their charges.
+        if self._rejected.value and "accepted" in (judged := self._view.candidates):
+            charges = pd.Series(numbers(rows, "charge"), rows["index"]).groupby(level=0).first()
+            rows = judged.assign(charge=judged["index"].map(charges).where(judged["accepted"]))
         caption = self._table.show(rows, self._plots.window)
         caption += " Drag across the plot to zoom, or select a row."
         if self._scalogram.value:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,11 +16,19 @@ from msw_flow.plots.peak_status import verdicts
 from msw_flow.stages.inputs import numbers
 
 MOST_ROWS = 5000
-_DIGITS = {"centroid_error": 2, "height": 4, "snr": 4, "fwhm": 4, "area": 4, "scale": 3, "mz": 8}
+_DIGITS = {"centroid_error": 2, "height": 4, "snr": 4, "fwhm": 4, "area": 4, "scale": 3}
+_DIGITS |= {"charge": 3, "mz": 8}
 
 
 def rounded(values: np.ndarray, digits: int) -> np.ndarray:
     return np.array([f"{value:.{digits}g}" for value in values.tolist()], float)
+
+
+class _Unnumbered(pn.widgets.DataFrame):
+    """Panel has no option to leave out Bokeh's column of row numbers."""
+
+    def _get_properties(self, doc: Any = None) -> dict[str, Any]:
+        return super()._get_properties(doc) | {"index_position": None}
 
 
 def selectable(
@@ -30,7 +39,7 @@ def selectable(
     look = {"show_index": False, "disabled": True, "reorderable": False, "autosize_mode": "force_fit"}
     with warnings.catch_warnings():  # Its successor, Tabulator, needs scripts from a CDN in notebooks.
         warnings.filterwarnings("ignore", "'DataFrame' is deprecated")
-        table = pn.widgets.DataFrame(
+        table = _Unnumbered(
             rows, formatters=formats, titles=dict(titles), height=height, row_height=25, **look, **WIDE
         )
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import holoviews as hv
 import numpy as np
-from bokeh.models import ColumnDataSource, CustomJS, Plot
+from bokeh.models import ColumnDataSource, CustomJS, Toolbar
 from bokeh.models.renderers.glyph_renderer import GlyphRenderer
 
 from msw_flow.kernels.jit import Floats, Ints
@@ -34,12 +34,18 @@ _FIGURES = ("snr", "height", "fwhm", "area", "scale", "centroid_error", "charge"
 
 
 class Zoomable(NamedTuple):
-    plot: SpectrumPlot
-    points: int  # The most that its curves may have together.
+    """Plots above one another, whose curves go into the page in full."""
+
+    plots: Sequence[SpectrumPlot]
+    points: int  # The most that their curves may have together.
+
+    @property
+    def traces(self) -> list[Trace]:
+        return [trace for plot in self.plots for trace in plot.traces]
 
     @property
     def thinned(self) -> bool:
-        return any(len(trace.x) > self.points // len(self.plot.traces) for trace in self.plot.traces)
+        return any(len(trace.x) > self.points // len(self.traces) for trace in self.traces)
 
 
 class Excerpt(NamedTuple):
@@ -88,13 +94,30 @@ def _changes(values: Floats) -> Floats:
     return changes[changes > 0] if changes.any() else np.zeros(1)
 
 
+def _column(plots: Sequence[SpectrumPlot]) -> tuple[Any, list[Any]]:
+    """The plots with one m/z axis: as a whole, and each one's own figure."""
+    drawn = [plot.draw(plot.start, every_label=True) for plot in plots]
+    if len(drawn) == 1:
+        figure = hv.render(drawn[0], backend="bokeh")
+        return figure, [figure]
+    column = style.styled(
+        hv.Layout(drawn).cols(1), sizing_mode="stretch_width", merge_tools=False, toolbar=None
+    )
+    grid = hv.render(column, backend="bokeh")
+    panels = [panel for panel, *_ in grid.children]
+    for panel in panels:
+        panel.toolbar_location = "right"
+    return grid, panels
+
+
 def _zoomable(piece: Zoomable) -> Any:
-    plot = piece.plot
-    figure = hv.render(plot.draw(plot.start, every_label=True), backend="bokeh")
+    figure, panels = _column(piece.plots)
+    across = panels[0].x_range
+    lines = [line for panel in panels for line in curves_of(panel)]
     axes: dict[bytes, ColumnDataSource] = {}  # Means share theirs.
     curves = []
-    for trace, drawn in zip(plot.traces, curves_of(figure), strict=True):
-        kept = kept_points(trace, piece.points // len(plot.traces))
+    for trace, drawn in zip(piece.traces, lines, strict=True):
+        kept = kept_points(trace, piece.points // len(lines))
         if len(kept) > len(drawn.data_source.data["mz"]):
             x, y = trace.x[kept], trace.y[kept]
             if x.tobytes() not in axes:
@@ -103,10 +126,10 @@ def _zoomable(piece: Zoomable) -> Any:
             curves.append([drawn.data_source, axes[x.tobytes()], _packed(y, step, 1)])
     if curves:
         code = files("msw_flow.plots.report").joinpath("zoom.js").read_text("utf-8")
-        given = {"curves": curves, "across": figure.x_range, "columns": style.COLUMNS}
+        given = {"curves": curves, "across": across, "columns": style.COLUMNS}
         redraw = CustomJS(args=given, code=code, module=True)
         for end in ("start", "end"):
-            figure.x_range.js_on_change(end, redraw)
+            across.js_on_change(end, redraw)
     return figure
 
 
@@ -114,13 +137,13 @@ def figure_of(piece: Any) -> Any:
     if isinstance(piece, Zoomable):
         figure = _zoomable(piece)
     elif isinstance(piece, Excerpt):
-        column = hv.Layout([plot.draw(plot.start) for plot in piece.plots]).cols(1)
-        figure = hv.render(style.styled(column, sizing_mode="stretch_width"), backend="bokeh")
-        for panel in figure.select(Plot):
-            panel.x_range.bounds = piece.plots[0].start
+        figure, panels = _column(piece.plots)
+        panels[0].x_range.bounds = piece.plots[0].start
     else:
         figure = hv.render(piece[()] if isinstance(piece, hv.DynamicMap) else piece, backend="bokeh")
-    for drawn in figure.select(GlyphRenderer):
+    for toolbar in figure.select({"type": Toolbar}):
+        toolbar.autohide = True
+    for drawn in figure.select({"type": GlyphRenderer}):
         data = drawn.data_source.data
         for name in data.keys() & set(_FIGURES):
             data[name] = np.asarray(data[name], np.float32)

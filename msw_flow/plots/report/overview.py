@@ -35,9 +35,11 @@ def summary(saved: Excerpts) -> str:
     inputs = info["workflow"]["inputs"]
     source = "Simulated spectra" if isinstance(inputs, dict) else ", ".join(inputs[:3])
     source += f" and {len(inputs) - 3:,} more" if len(inputs) > 3 else ""
-    figures = {"spectra processed": f"{len(saved.worked):,}"}
+    several = len(saved.worked) != 1
+    figures = {"spectra processed" if several else "spectrum processed": f"{len(saved.worked):,}"}
     if "peaks" in saved.run:
         figures["peaks"] = f"{counts['peaks']:,}"
+    if "peaks" in saved.run and several:
         figures["peaks per spectrum, median"] = f"{saved.worked['peaks'].median():,g}"
         figures["spectra without peaks"] = f"{counts['peakless']:,}"
     for name in saved.made_by("mass_list")[-1:]:
@@ -86,7 +88,7 @@ def peaks(saved: Excerpts) -> Pieces:
         look = _chart("Where the peaks of all spectra lie", found)
         yield style.styled(bars, **look, line_color=style.INK, line_width=0.5, tools=["hover"])
     yield tag("p", f"The greatest peaks by {rank}, one for each place on the axis.")
-    yield peak_table(best[0], "spectrum", "name", "x", "y")
+    yield peak_table(best[0], *(("spectrum", "name", "x", "y") if len(saved.numbers) > 1 else ()))
 
 
 def _counts(saved: Excerpts) -> hv.Scatter:

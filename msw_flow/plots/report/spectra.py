@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from msw_flow.plots import maps, peak_labels
+from msw_flow.plots import maps, peak_labels, style
 from msw_flow.plots.averaging import mean_of
 from msw_flow.plots.fits import fit_plots
 from msw_flow.plots.groups import groups_of
@@ -13,6 +13,7 @@ from msw_flow.plots.html import as_numbers, counted, tag
 from msw_flow.plots.report.excerpts import Excerpts, joined
 from msw_flow.plots.report.figures import Excerpt, Pieces, Zoomable
 from msw_flow.plots.report.tables import MOST_ROWS, listed, peak_table
+from msw_flow.plots.runs import lanes
 from msw_flow.plots.saved import on_axis_of, spread
 from msw_flow.plots.spectra import MOST_TRACES, plot_of
 from msw_flow.plots.style import MZ
@@ -23,6 +24,7 @@ _MEAN_POINTS = 600_000
 _EXAMPLE_POINTS = 500_000
 _MOST_MARKS = 5000
 _MOST_FACTORS = 2
+_MOST_LANES = 6
 _TOP = 15
 _FIT_WIDTHS = 8  # FWHM of spectrum that are shown to either side of a fitted cluster.
 _MASS_COLUMNS = ("monoisotopic_mz", "charge", "neutral_mass", "intensity", "score", "isotopes", "compound")
@@ -30,7 +32,10 @@ _THINNED = "This is too long to hold whole: the highest peaks have every point, 
 
 
 def _zoomable(traces: list[Trace], points: int, **look: str) -> Pieces:
-    piece = Zoomable(plot_of(traces, MZ, **look), points)  # type: ignore[arg-type]
+    plot = plot_of(traces, MZ, **look)  # type: ignore[arg-type]
+    # Unlike groups would hide one another. Doses are best compared on one axis.
+    apart = 2 < len(traces) <= _MOST_LANES and not style.is_series([trace.name for trace in traces])
+    piece = Zoomable(lanes(plot) if apart else [plot], points)
     yield piece
     if piece.thinned:
         yield tag("p", _THINNED)
@@ -77,9 +82,7 @@ def _means_of_sample(saved: Excerpts, factor: str) -> Pieces:
 
 def means(saved: Excerpts) -> Pieces:
     if saved.mean_rows:
-        yield tag(
-            "p", "Drag across a plot to zoom, which brings more labels. Click a legend's entry to fade it."
-        )
+        yield tag("p", "Drag across a plot to zoom, which brings more labels.")
         yield from _saved_means(saved)
         return
     for name in saved.of_kind("peaks", averaged=True)[-1:]:
@@ -102,7 +105,8 @@ def examples(saved: Excerpts) -> Pieces:
     origin = saved.origin
     roles = _roles(saved)
     steps = f"Shown after {', '.join(name for name, _ in origin.steps)}. " if origin.steps else ""
-    yield tag("p", f"{steps}Drag across a plot to zoom. The dashboard shows any other spectrum.")
+    others = " The dashboard shows the other spectra." if len(roles) < len(saved.numbers) else ""
+    yield tag("p", f"{steps}Drag across a plot to zoom.{others}")
     peaks = saved.peaks_of(list(roles))
     for number, role in roles.items():
         trace = saved.trace(origin.one(number), peaks)
@@ -110,12 +114,12 @@ def examples(saved: Excerpts) -> Pieces:
         trace = replace(trace, peaks=_highest(trace.peaks, _MOST_MARKS))
         yield from _zoomable([trace], _EXAMPLE_POINTS // len(roles), title=f"{role}{trace.name}{found}")
     if len(saved.sample) > 1:
-        lanes = joined(saved.sample)
+        batch = joined(saved.sample)
         by = next((name for name in saved.factors if name in origin.labels), None)
         if by:
             numbers = [one.number for one in saved.sample]
-            lanes = lanes.assign_coords({by: ("spectrum", origin.labels[by][numbers])})
-        yield maps.gel(lanes, by=by, title=saved.share(len(saved.sample)))
+            batch = batch.assign_coords({by: ("spectrum", origin.labels[by][numbers])})
+        yield maps.gel(batch, by=by, title=saved.share(len(saved.sample)))
 
 
 def masses(saved: Excerpts) -> Pieces:
@@ -128,7 +132,8 @@ def masses(saved: Excerpts) -> Pieces:
         rows = saved.rows_of(name, list(roles)) if roles else saved.run[name]
         best = rows.nlargest(MOST_ROWS, "intensity").sort_values(["spectrum", "monoisotopic_mz"])
         whose = "the spectra above" if len(roles) > 1 else "the spectrum above" if roles else "the means"
-        yield tag("p", f"{counted(total, 'isotope envelope', 'isotope envelopes')}. The greatest of {whose}:")
+        which = "Those" if len(best) == len(rows) else "The most intense"
+        yield tag("p", f"{counted(total, 'isotope envelope', 'isotope envelopes')}. {which} of {whose}:")
         errors = peak_labels.errors(best)
         for column, scale in (("monoisotopic_mz", 1), ("neutral_mass", best["charge"].abs().to_numpy(float))):
             best[column] = as_numbers(peak_labels.written(best[column].to_numpy(float), errors * scale), best)

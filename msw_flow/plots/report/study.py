@@ -14,7 +14,7 @@ from msw_flow.plots.saved import spread
 
 _MOST_RESULTS = 3  # Of each kind, and labels whose markers are shown.
 _MOST_DOTS = 1000  # In a plot that has one for each sample.
-_MOST_MATCHES = 6000
+_MOST_MATCHES = 10_000
 _MOST_VALUES = 10_000_000  # Of the matrix, for the principal components.
 _TOP_MARKERS = 6
 _LISTED_MARKERS = 50
@@ -70,7 +70,8 @@ def markers(saved: Excerpts) -> Pieces:
             best = ranked[:_LISTED_MARKERS]
             best = best.assign(mz=as_numbers(saved.features["text"][best["place"]], best))
             best = best if best["in_blank"].any() else best.drop(columns="in_blank")
-            yield from listed(best.filter(_MARKER_COLUMNS), len(ranked), f"{name}.csv")
+            best = best.filter(_MARKER_COLUMNS).rename(columns={"mz": "m/z"})  # A centroid, not a grid point.
+            yield from listed(best, len(ranked), f"{name}.csv")
 
 
 def calibration(saved: Excerpts) -> Pieces:
@@ -115,10 +116,10 @@ def matrices(saved: Excerpts) -> Pieces:
     names = saved.of_kind("matrix")
     unmerged = [name for name in names if name not in saved.made_by("merge_replicates")]
     for name in (unmerged or names)[:_MOST_RESULTS]:
-        matrix = saved.run[name]
+        matrix = saved.array(name)
         rows = _measured_rows(saved, len(matrix), MOST_SPECTRA)
         share = f", of which {len(rows)} are shown" if len(rows) < len(matrix) else ""
-        yield tag("p", f"{name}: {len(matrix):,} spectra by {matrix.shape[1]:,} features{share}.")
+        yield tag("p", f"{name}.zarr has {len(matrix):,} spectra by {matrix.shape[1]:,} features{share}.")
         if matrix.size:
             by = next((factor for factor in saved.factors if factor in matrix.coords), None)
             yield maps.matrix(matrix[rows], by=by)
@@ -128,8 +129,14 @@ def images(saved: Excerpts) -> Pieces:
     for name in saved.of_kind("images")[:_MOST_RESULTS]:
         stack = saved.images(name)
         count, rows, columns = stack.shape
-        chosen = " These have the clearest patterns." if count > maps.SHOWN_IMAGES else ""
-        yield tag("p", f"{name}: {counted(count, 'image', 'images')} of {columns} by {rows} pixels.{chosen}")
+        chosen = (
+            " Shown are those with the clearest patterns, and then the most intense."
+            if count > maps.SHOWN_IMAGES
+            else ""
+        )
+        yield tag(
+            "p", f"{name}.zarr has {counted(count, 'image', 'images')} of {columns} by {rows} pixels.{chosen}"
+        )
         if stack.size:
             plots = maps.image(runs.some_images(stack))
             yield from plots.values() if isinstance(plots, hv.Layout) else [plots]
