@@ -3,7 +3,9 @@ import shutil
 from contextlib import contextmanager
 
 import numpy as np
+import pandas as pd
 import pytest
+from driving import RECORDER
 
 import msw_flow
 
@@ -42,6 +44,47 @@ def write_spectra(spectra, awkward_name):
 
 
 @pytest.fixture(scope="session")
+def groups():
+    """A label and its values, which HTML, TeX and Python's formatting would each take for their own."""
+    return "<i>$kind${x}", [r"$$a_b$$ \(c\)", "<img src=x onerror=window.ran=1>", "_</script>&amp;{0}"]
+
+
+@pytest.fixture(scope="session")
+def study(groups, tmp_path_factory):
+    """A run of `cohort` on three groups of three samples, each measured twice."""
+    folder = tmp_path_factory.mktemp("study")
+    label, levels = groups
+    batch = msw_flow.simulate_spectra(18, length=6000, peaks=40, groups=3, drift_ppm=300)
+    codes = pd.factorize(batch["group"].values)[0]
+    ranks = pd.Series(codes).groupby(codes).cumcount()
+    sheet = pd.DataFrame({"name": [f"<b>{k}" for k in range(18)], label: np.take(levels, codes)})
+    sheet["sample"] = [f"$${code}_{rank // 2}$$" for code, rank in zip(codes, ranks, strict=True)]
+    sheet.to_csv(folder / "sheet.csv", index=False)
+    pd.DataFrame(batch.values.T, batch["mz"].to_index(), sheet["name"]).to_csv(folder / "plate.csv")
+    settings = {"inputs": folder / "plate.csv", "read.sample_sheet": str(folder / "sheet.csv")}
+    return msw_flow.run_workflow("cohort", folder / "run", settings=settings)
+
+
+@pytest.fixture(scope="session")
+def section(tmp_path_factory):
+    """A run of `imaging`."""
+    inputs = {"simulate": {"image": [10, 8], "length": 2000}}
+    return msw_flow.run_workflow("imaging", tmp_path_factory.mktemp("section"), settings={"inputs": inputs})
+
+
+@pytest.fixture(scope="session")
+def digest(tmp_path_factory):
+    """A run that fits the peaks of a reflector spectrum, and lists their masses."""
+    stages = ["detect_peaks", "fit_peaks", {"id": "peaks", "stage": "deisotope"}, "mass_list"]
+    workflow = {
+        "inputs": {"simulate": {"count": 1, "kind": "reflector", "peaks": 40}},
+        "stages": stages,
+        "outputs": {"save": ["peaks", "mass_list"]},
+    }
+    return msw_flow.run_workflow(workflow, tmp_path_factory.mktemp("digest"))
+
+
+@pytest.fixture(scope="session")
 def browser():
     executable = next(
         filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
@@ -68,6 +111,7 @@ def browser():
             page.on("console", lambda message: message.type == "error" and faults.append(message.text))
             page.on("pageerror", lambda error: faults.append(str(error)))
             page.route(lambda asked: not asked.startswith(url), refuse)
+            page.add_init_script(RECORDER)
             page.goto(url)
             yield page
             assert page.evaluate("window.ran") is None

@@ -70,7 +70,7 @@ def test_the_options_of_plotpeak(spectra):
     assert isinstance(figure.x_scale, LogScale) and isinstance(figure.y_scale, LogScale)
     assert (figure.x_range.start, figure.x_range.end) == (3000, 4000)
     assert 0 < figure.y_range.start < shown.min() and shown.max() < figure.y_range.end < 1.5 * shown.max()
-    assert figure.title.text == "\u200b$${a}$$"
+    assert figure.title.text.replace("\u200b", "") == "$${a}$$"
 
 
 def test_plots_compose_share_their_axis_and_can_be_shown_twice(spectra):

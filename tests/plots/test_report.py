@@ -5,6 +5,7 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
+from pyimzml.ImzMLWriter import ImzMLWriter
 
 import msw_flow
 from msw_flow import ConfigError
@@ -65,6 +66,15 @@ def test_any_kind_of_run(simulate, stages, said, tmp_path):
     workflow = {"inputs": {"simulate": {"count": 2, "length": 2000} | simulate}, "stages": stages}
     text, _ = report(msw_flow.run_workflow(workflow, tmp_path / "run"), tmp_path / "report.html")
     assert said in text and "cannot be shown" not in text
+
+
+def test_quality_is_measured_on_pixels_that_share_their_files_name(tmp_path):
+    with ImzMLWriter(str(tmp_path / "section.imzML"), spec_type="profile") as writer:
+        for pixel in msw_flow.simulate_image(3, 2, length=1000, missing=0):
+            writer.addSpectrum(pixel["mz"].values, pixel.values, (int(pixel["x"]), int(pixel["y"]), 1))
+    workflow = {"inputs": tmp_path / "section.imzML", "stages": ["detect_peaks"]}
+    text, _ = report(msw_flow.run_workflow(workflow, tmp_path / "run"), tmp_path / "report.html")
+    assert "All 6 spectra, as measured" in text and "section x3_y2" in text and "cannot be shown" not in text
 
 
 def test_it_stays_small_for_20000_spectra(run, tmp_path, monkeypatch):

@@ -30,7 +30,7 @@ def texts(plot, **zoom):
 
 
 def legend(figure):
-    return [item.label.value.lstrip("\u200b") for item in figure.legend[0].items]
+    return [item.label.value.replace("\u200b", "") for item in figure.legend[0].items]
 
 
 def made_of(centres, heights, sigma=0.03, **columns):
@@ -57,6 +57,11 @@ def test_a_label_is_the_centroid_with_the_digits_of_its_error():
     assert texts(data.msw.plot.spectrum(by_width)) == ["500.123", "510.12", "520.12"]
     assert texts(data.msw.plot.spectrum(peaks, labels=1)) == ["500.1234"]
     assert not texts(data.msw.plot.spectrum(peaks, labels=0))
+
+
+def test_a_peak_at_the_end_of_the_axis_is_labelled_within_the_digits_of_its_width():
+    data, peaks = made_of([500.12345, 1500], [3, 2], sigma=0.2, centroid_error=1e-6)
+    assert texts(data.sel(mz=slice(499, None)).msw.plot.spectrum(peaks)) == ["500.123", "1500.000"]
 
 
 def test_zooming_in_keeps_the_labels_and_adds_more(crowd):
@@ -96,6 +101,8 @@ def test_an_envelope_is_labelled_at_its_first_peak_with_its_charge():
         "2+": [500, 500.5, 501],
         "1-": [600, 601],
     }
+    legend = drawn(data.msw.plot.spectrum(peaks, mz_range=(499, 502))).axes[0].get_legend()
+    assert [text.get_text() for text in legend.get_texts()] == ["2+"]
     assert texts(plot, x_range=(499, 502)) == ["500.00 (2+)", "500.50", "501.00"]
 
 
@@ -163,7 +170,7 @@ def test_figures_are_saved_at_their_size_with_names_as_text(spectra, tmp_path):
         assert image.size == (200, 100)
     assert save_figure(plot, tmp_path / "new/a.PDF").read_bytes().startswith(b"%PDF")
     svg = ElementTree.parse(save_figure((plot + named.msw.plot.gel()).cols(1), tmp_path / "a.svg"))
-    written = [node.text.lstrip("\u200b") for node in svg.iterfind(".//{*}text")]
+    written = [node.text.replace("\u200b", "") for node in svg.iterfind(".//{*}text")]
     assert [written.count(name) for name in NAMES] == [2, 3, 2]  # In the legend, at the gel, and as a title.
 
 
