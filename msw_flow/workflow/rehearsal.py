@@ -57,7 +57,8 @@ def _filled(empty: Labelled, given: dict[str, Any]) -> Labelled:
         return xr.Variable(like.dims, given.get(name, zeros), like.attrs, fastpath=True)
 
     values, coords = ({name: full(name, like) for name, like in part.items()} for part in split(empty))
-    return join(values, coords, getattr(empty, "name", None), empty.attrs)
+    # A constructor would copy the coordinates, and so lay out every spectrum's own axis.
+    return join(values, {}, getattr(empty, "name", None), empty.attrs).assign_coords(coords)
 
 
 class _Rehearsal:

@@ -1,3 +1,4 @@
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -137,6 +138,17 @@ def test_an_image_stopped_amid_its_patches_resumes_to_the_same_results(run, tmp_
     pd.testing.assert_frame_equal(resumed["features"], expected["features"], check_exact=True)
     for name in ("images", "means"):
         xr.testing.assert_equal(resumed[name].load(), expected[name].load())
+
+
+def test_planning_a_study_does_not_lay_out_the_axes_of_all_its_spectra(cli, tmp_path):
+    spectra = xr.DataArray(np.ones((1000, 10000), np.int8), {"mz": np.arange(10000.0)}, ("spectrum", "mz"))
+    arguments = "validate", "cohort", stored(spectra.rename("intensity"), tmp_path / "batch.nc")
+    assert cli(*arguments)[0] == 0  # Imports and compiles.
+    tracemalloc.start()
+    cli(*arguments)
+    _, most = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert most < 8 * spectra.size / 2
 
 
 def test_settings_keep_their_keys(run):
