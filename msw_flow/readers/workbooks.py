@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 from xml.etree import ElementTree
 
 from msw_flow.errors import InputError
-from msw_flow.readers import limits
+from msw_flow.readers import limits, worksheet_extents
 from msw_flow.readers.sources import File
 
 if TYPE_CHECKING:
@@ -22,7 +22,6 @@ if TYPE_CHECKING:
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # A zip archive, and the compound file of .xls.
 
-_FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Za-z]+)(\d+)["'][^<>]*(?<!/)>""")
 _ERROR_CELL = re.compile(
     rb"""<(?:\w+:)?c(?=\s)(?=[^<>]*\st=["']e["'])[^<>]*?\sr=["']([A-Za-z]+)(\d+)["'][^<>]*(?<!/)>"""
     rb"""(?:\s*<(?:\w+:)?f[^<>]*>(?:[^<>]*</(?:\w+:)?f>)?)?\s*<(?:\w+:)?v>([^<>]*)"""
@@ -114,24 +113,24 @@ def _spelt(value: object) -> str:
 
 
 def _inspect(data: bytes) -> dict[str, Errors]:
-    """Check the limits, and find the error cells of an .xlsx file, which calamine gives as empty.
-
-    Calamine sets aside memory for the whole rectangle of a worksheet, and ends the process if it cannot.
-    So one stray cell in the last row and column has to be found before it does.
-    """
+    """Check the limits, and find the error cells of an .xlsx file, which calamine gives as empty."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         limits.check_expansion(sum(item.file_size for item in archive.infolist()), len(data))
+        for name in archive.namelist():
+            if name.lower() == "content.xml":
+                for extent in worksheet_extents.of_ods(archive.read(name)):
+                    _check_size(*extent)
+            elif re.fullmatch(r"xl.worksheets.sheet[^/]*\.bin", name, re.I):
+                _check_size(*worksheet_extents.of_xlsb(archive.read(name)))
         errors = {}
         for title, member in _worksheet_members(archive).items():
             content = archive.read(member)
-            last_row = 0
-            letters = set()
-            for cell in _FILLED_CELL.finditer(content):
-                letters.add(cell[1])
-                last_row = max(last_row, int(cell[2]))
-            _check_size(last_row, max(map(_column_number, letters), default=0))
+            _check_size(*worksheet_extents.of_xlsx(content))
             found = _ERROR_CELL.findall(content) if re.search(rb"""t=["']e["']""", content) else []
-            errors[title] = {(int(row) - 1, _column_number(at) - 1): text.decode() for at, row, text in found}
+            errors[title] = {
+                (int(row) - 1, worksheet_extents.column_number(at) - 1): text.decode()
+                for at, row, text in found
+            }
         return errors
 
 
@@ -158,14 +157,6 @@ def _parsed(xml: bytes) -> ElementTree.Element:
     if b"<!ENTITY" in xml.replace(b"\0", b""):
         raise InputError("it defines XML entities, which are never expanded. Save it again.")
     return ElementTree.fromstring(xml)
-
-
-def _column_number(letters: bytes) -> int:
-    """1 for A, 27 for AA."""
-    number = 0
-    for letter in letters[:9].upper():
-        number = 26 * number + letter - ord("A") + 1
-    return number
 
 
 def _check_size(rows: int, columns: int) -> None:

@@ -3,6 +3,7 @@
 import base64
 import struct
 import uuid
+import zipfile
 import zlib
 
 import numpy as np
@@ -190,6 +191,59 @@ def workbook(path, **sheets):
             sheet.append([None if cell == "" else cell for cell in row])
     path.parent.mkdir(parents=True, exist_ok=True)
     book.save(path)
+    return path
+
+
+def ods(path, rows, gap=(0, 0)):
+    """Rows of numbers. `gap` is the empty rows and columns before the last of them."""
+
+    def row(values, empty=0):
+        cells = f'<table:table-cell table:number-columns-repeated="{empty}"/>' * bool(empty)
+        cells += "".join(f'<table:table-cell office:value-type="float" office:value="{v}"/>' for v in values)
+        # LibreOffice fills every row up to the last column.
+        cells += '<table:table-cell table:number-columns-repeated="999"/>'
+        return f"<table:table-row>{cells}</table:table-row>"
+
+    *first, last = rows
+    blank = f'<table:table-row table:number-rows-repeated="{gap[0]}"><table:table-cell/></table:table-row>'
+    body = "".join(map(row, first)) + blank * bool(gap[0]) + row(last, gap[1])
+    sheet = f'<table:table table:name="a">{body}</table:table>'
+    members = {
+        "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
+        "META-INF/manifest.xml": "<manifest:manifest/>",
+        "content.xml": f"<office:spreadsheet>{sheet}</office:spreadsheet>",
+    }
+    return _zipped(path, members)
+
+
+def xlsb(path, rows, gap=(0, 0)):
+    """The same in the binary records of [MS-XLSB]."""
+
+    def record(kind, data=b""):
+        return bytes([kind] if kind < 128 else [kind & 127 | 128, kind >> 7]) + bytes([len(data)]) + data
+
+    def text(value):
+        return struct.pack("<I", len(value)) + value.encode("utf-16-le")
+
+    sheet = record(0x81) + record(0x94, bytes(16)) + record(0x91)
+    for number, values in enumerate(rows):
+        down, along = gap if number == len(rows) - 1 else (0, 0)
+        sheet += record(0, struct.pack("<I", number + down) + bytes(13))
+        sheet += b"".join(record(5, struct.pack("<IId", k, 0, v)) for k, v in enumerate(values, along))
+    book = record(0x9C, bytes(8) + text("r1") + text("a")) + record(0x90) + record(0x84)
+    members = {
+        "xl/workbook.bin": book,
+        "xl/_rels/workbook.bin.rels": '<Relationships><Relationship Id="r1" Target="worksheets/sheet1.bin"/>'
+        "</Relationships>",
+        "xl/worksheets/sheet1.bin": sheet + record(0x92),
+    }
+    return _zipped(path, members)
+
+
+def _zipped(path, members):
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, content in members.items():
+            archive.writestr(zipfile.ZipInfo(name), content)
     return path
 
 

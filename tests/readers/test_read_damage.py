@@ -166,9 +166,17 @@ def test_mutations_are_read_or_named(folder, kind):
     assert refused
 
 
-@pytest.mark.parametrize("part", ["worksheets/sheet1.xml", "workbook.xml", "workbook.xml.rels"])
+OTHER_WORKBOOKS = {"content.xml": "ods", "sheet1.bin": "xlsb"}
+
+
+@pytest.mark.parametrize(
+    "part", ["worksheets/sheet1.xml", "workbook.xml", "workbook.xml.rels", *OTHER_WORKBOOKS]
+)
 def test_mutations_inside_a_workbook_are_read_or_named(folder, part):
-    path = _stored_workbook(folder)
+    if kind := OTHER_WORKBOOKS.get(part):
+        path = getattr(write, kind)(folder / f"f.{kind}", np.transpose(spectrum(110)))
+    else:
+        path = _stored_workbook(folder)
     with zipfile.ZipFile(path) as book:
         members = {name: book.read(name) for name in book.namelist()}
     rng = np.random.default_rng(len(part))
@@ -292,6 +300,12 @@ AT_THE_LIMIT = {
     "t2m": ("MAX_POINTS", 100, lambda d, n: write.analyze(d / "f.hdr", spectrum(n)[0], np.ones((1, 1, n)))),
     "spectra": ("MAX_SPECTRA", 5, lambda d, n: write.mzml(d / "f.mzML", PLAIN[:1] * n)),
     "columns": ("MAX_SPECTRA", 5, lambda d, n: write.table(d / "f.csv", np.c_[MZ, np.tile(Y, (n, 1)).T])),
+    "width": ("MAX_COLUMNS", 5, lambda d, n: write.table(d / "f.csv", np.c_[MZ, np.tile(Y, (n - 1, 1)).T])),
+    "spectra in rows": (
+        "MAX_SPECTRA",
+        5,
+        lambda d, n: write.table(d / "f.csv", ACROSS[:1] + ACROSS[1:2] * n),
+    ),
     "members": ("MAX_MEMBERS", 5, _members),
     "depth": (
         "MAX_DEPTH",

@@ -171,6 +171,14 @@ def test_a_stray_cell_far_away_is_refused_before_memory_is_set_aside(tmp_path):
         open_spectra(tmp_path / "b.xlsx")
 
 
+@pytest.mark.parametrize("kind", ["ods", "xlsb"])
+def test_other_kinds_of_workbook_and_their_stray_cells(tmp_path, kind):
+    writer = getattr(write, kind)
+    assert_array_equal(open_spectra(writer(tmp_path / f"a.{kind}", POINTS)), [Y])
+    with pytest.raises(InputError, match="1,000,120 rows by 61 columns, past the limit"):
+        open_spectra(writer(tmp_path / f"b.{kind}", [*POINTS[:-1], [1]], gap=(1_000_000, 60)))
+
+
 def test_a_sample_sheet_in_a_workbook(plate):
     rows = [["Study 4"], [], ["File", "dose", "code", "day", "note"]]
     rows += [["b.csv", 1e-5, "007", datetime.date(2024, 2, 1), 'a "b"\nc'], ["a", 2, "010"]]

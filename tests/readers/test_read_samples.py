@@ -66,6 +66,20 @@ def test_bruker_calibrations_agree_with_brukers_export(shared, raw, export, ppm)
         np.testing.assert_allclose(found.precursor_mz, expected.precursor_mz, atol=2e-4)
 
 
+@pytest.mark.parametrize(
+    ("raw", "export"),
+    [("linear_two_spots/0_A1", "compassxport_linear"), ("reflector_hpc", "compassxport_reflector_hpc")],
+)
+def test_quadratic_calibrations_agree_with_brukers_export(shared, raw, export):
+    found = open_spectra(shared / "formats/bruker" / raw).mz.values
+    expected = open_spectra(shared / f"formats/mzxml/{export}.mzXML").mz.values  # Without the zeros.
+    nearest = found[np.interp(expected, found, np.arange(len(found))).round().astype(int)]
+    ppm = 1e6 * np.abs(nearest / expected - 1)
+    fading_in = (expected > 734) & (expected < 736.6)
+    assert ppm[~fading_in].max() < 0.1
+    assert ppm.max() < 41
+
+
 def test_an_analyze_image_and_a_mass_list(shared):
     with pytest.warns(MswFlowWarning, match="steps back"):
         image = open_spectra(shared / "more-formats/analyze75")

@@ -409,6 +409,20 @@ def changed(rows, line, column, cell):
     return rows
 
 
+def test_sums_below_rows_of_spectra_are_no_spectra(tmp_path):
+    rows = [*across(["sample"], NAMES), ["Mean", *YS.mean(0)], ["Max", *YS.max(0)]]
+    with pytest.warns(MswFlowWarning, match=r"\(Mean, Max\) sum up the others"):
+        assert_holds(open_spectra(write.table(tmp_path / "a.csv", rows)), SHARED, NAMED)
+    assert len(open_spectra(write.table(tmp_path / "b.csv", across([""], ["Ann", "Bo", "Cy", "Max"])))) == 4
+
+
+def test_a_label_in_long_form_that_is_spelt_otherwise_once(tmp_path):
+    rows = long(TIDY, ["a 1", "a 2", "b 1", "b 2"], order="mz")
+    assert_holds(open_spectra(write.table(tmp_path / "a.csv", changed(rows, 6, 1, "a\xa01"))), SHARED, {})
+    with pytest.warns(MswFlowWarning, match="'A 1' has only 1 of its rows"):
+        open_spectra(write.table(tmp_path / "b.csv", changed(rows, 6, 1, "A 1")))
+
+
 @pytest.mark.parametrize(
     ("rows", "cause"),
     [
@@ -418,6 +432,7 @@ def changed(rows, line, column, cell):
         (changed(across([""], NAMES), 1, 70, "abc"), "line 1, column 70"),
         ([*across([""], NAMES), ["", *MZ + 0.01], ["b", *YS[0]]], "line 6 is a second row of m/z"),
         (changed(across(["sample"], NAMES), 1, 2, "#REF!"), "line 1, column 2"),
+        (changed(across(["sample"], NAMES), 1, 2, "inf"), "line 1, column 2"),
         (changed(across(["sample"], NAMES), 1, 2, ""), "line 1, column 2"),
         (changed(across(["sample"], NAMES), 1, 121, "1010.O5 1010.0"), "line 1, column 121"),
         (changed(across(["sample"], NAMES), 1, 121, ""), "line 2 has 121 cells"),

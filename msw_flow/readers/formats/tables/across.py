@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from itertools import chain, islice
+from itertools import chain, islice, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from msw_flow.readers.decoding import decode
 from msw_flow.readers.formats.base import Array, Listing, Spectrum, axis_key
 from msw_flow.readers.formats.tables import dialect, names
 from msw_flow.readers.formats.tables.dialect import Dialect, is_blank, is_number, trimmed
-from msw_flow.readers.formats.tables.document import Bookmark, Document, Opening, Stretch
+from msw_flow.readers.formats.tables.document import Bookmark, Document, Opening, Stretch, without_blanks
 from msw_flow.readers.formats.tables.labelling import Field, label_spectra
 from msw_flow.readers.formats.tables.orientation import (
     Top,
@@ -23,7 +23,7 @@ from msw_flow.readers.formats.tables.orientation import (
     top_cells,
     without_affixes,
 )
-from msw_flow.readers.formats.tables.parsing import bad_number
+from msw_flow.readers.formats.tables.parsing import SUMMARIES, bad_number
 from msw_flow.readers.formats.tables.wide import digest
 from msw_flow.readers.options import ReadOptions
 
@@ -116,6 +116,9 @@ def scan(opening: Opening, top: Top, delimiter: str, name: str, options: ReadOpt
         _refuse_spoilt_ends(top, shift, head, style)
     mz = across.read_axis() if has_axis else np.empty(0)
 
+    # Counting is much quicker than the look at each row below. It misses only rows that start with #.
+    _check_size(sum(without_blanks(stretch.data)[1] for stretch in opening.below(skip)), across.width)
+
     places = []
     rows: list[list[str]] = []
     notices = []
@@ -141,6 +144,9 @@ def scan(opening: Opening, top: Top, delimiter: str, name: str, options: ReadOpt
         places.append([line.number, *line.bookmark])
         rows.append(labels)
         _check_size(len(rows), across.width)
+    if summaries := _summaries_below(rows):
+        notices.append(f"its last rows ({', '.join(summaries)}) sum up the others, and were passed over.")
+        del rows[-len(summaries) :], places[-len(summaries) :]
     fields = [Field(title, [row[column] for row in rows]) for column, title in enumerate(titles)]
     listing = Listing(
         [length] * len(rows), places, digest(mz) if has_axis else axis_key(length), details=across
@@ -158,7 +164,9 @@ def _refuse_spoilt_ends(top: Top, shift: int, head: list[list[str]], style: Dial
             continue
         title = top.cells[column].strip()
         below = [cells[column + shift].strip() for cells in head if len(cells) > column + shift]
-        is_lost = title.lower() in dialect.MISSING and (bool(title) or any(top.cells[:column]))
+        is_lost = title.lower() in (*dialect.MISSING, "inf", "infinity") and (
+            bool(title) or any(top.cells[:column])
+        )
         is_mistyped = re.search(r"\d{2}[.,\uff0e]\d", title) and not is_number(title)
         if (
             (is_lost or is_mistyped or dialect.CELL_ERROR.match(title))
@@ -166,6 +174,14 @@ def _refuse_spoilt_ends(top: Top, shift: int, head: list[list[str]], style: Dial
             and column
         ):
             raise bad_number(top.line + 1, column, title, style.decimal)
+
+
+def _summaries_below(rows: list[list[str]]) -> list[str]:
+    """The labels of rows such as "Mean" that end a table of spectra. Max alone may be a sample."""
+    firsts = (next(filter(None, labels), "") for labels in reversed(rows))
+    found = list(takewhile(lambda label: names.simplified(label) in SUMMARIES, firsts))[::-1]
+    is_sure = any(names.simplified(label) not in ("min", "max") for label in found)
+    return found if is_sure and len(rows) - len(found) > 1 else []
 
 
 def _are_titles(cells: list[str]) -> bool:
@@ -195,13 +211,8 @@ def _lines(stretches: Iterable[Stretch], encoding: str | None) -> Iterator[_Line
 
 
 def _numbers(cells: list[str], line: int, first_column: int, decimal: str) -> Array:
-    text = "\n".join(cells)
-    # Python's own numbers may have underscores, and it knows no decimal comma.
-    if "_" not in text and (decimal == "." or "." not in text):
-        try:
-            return np.array(cells if decimal == "." else text.replace(",", ".").split("\n"), np.float64)
-        except ValueError:
-            pass
+    if (quick := dialect.plain_numbers(cells, decimal)) is not None:
+        return quick
     values = np.empty(len(cells))
     for column, cell in enumerate(cells):
         try:

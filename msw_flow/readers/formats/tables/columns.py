@@ -164,7 +164,7 @@ def _without_notes(header: list[str], spectra: list[int]) -> list[int]:
         return [column for column in absolute if not names.is_note(header[column])]
     if any(not names.is_note(header[column]) for column in absolute):
         return absolute
-    return [column for column in spectra if column not in absolute] or spectra  # Only percentages are given.
+    return sorted(set(spectra) - set(absolute)) or spectra  # Only percentages are given.
 
 
 def _pairs(header: list[str], head: Array, numeric: list[int], insisted: bool) -> list[Series]:
@@ -203,7 +203,7 @@ def _candidate_axes(header: list[str], head: Array, numeric: list[int]) -> list[
 
 def _share_out(header: list[str], numeric: list[int], axes: list[int]) -> list[Series]:
     """Give each axis the columns that follow it, or else precede it; nothing if one is left without."""
-    others = [column for column in numeric if column not in set(axes)]
+    others = sorted(set(numeric) - set(axes))
     if len(others) == len(axes) and axes[-1] < others[0]:  # All the axes first, and then all intensities.
         stems = {re.sub(r"\d", "", names.simplified(header[axis]))[:2] for axis in axes if header}
         return [Series(*pair) for pair in zip(others, axes, strict=True)] if len(stems) <= 1 else []

@@ -6,7 +6,10 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+import numpy as np
+
 from msw_flow.errors import InputError
+from msw_flow.readers.formats.base import Array
 from msw_flow.readers.options import ReadOptions
 
 COMMENT_MARKS = ("#", "//", "%", "!", "```")
@@ -87,6 +90,18 @@ def to_number(cell: str, decimal: str) -> float:
     if "_" in cell or (decimal == "," and "." in cell):
         raise ValueError(cell)
     return float(cell.replace(decimal, "."))
+
+
+def plain_numbers(cells: list[str], decimal: str) -> Array | None:
+    """The values of many cells at once; None if one of them needs `to_number`."""
+    text = "\n".join(cells)
+    # Python's own numbers may have underscores, and it knows no decimal comma.
+    if "_" in text or (decimal == "," and "." in text):
+        return None
+    try:
+        return np.array(cells if decimal == "." else text.replace(",", ".").split("\n"), np.float64)
+    except ValueError:
+        return None
 
 
 def find_delimiter(probes: list[str], options: ReadOptions) -> str:

@@ -24,6 +24,7 @@ from msw_flow.readers.formats.tables.wide import digest
 from msw_flow.readers.options import ReadOptions
 
 _NARROW = 12  # In a wider table, numbers under an unknown heading are spectra, however few their values.
+_STRAY_SHARE = 0.02  # Of the usual length. A judgement: spectra of one study are never so unequal.
 _LOADING = threading.Lock()
 
 
@@ -89,7 +90,7 @@ def scan(opening: Opening, preview: Preview, name: str, options: ReadOptions) ->
         intensities = _intensities(intensities, varying, preview.head) or roles.unknown[-1:]
     if len(members) == 1:
         numeric = np.flatnonzero(~np.isnan(preview.head).all(axis=0)).tolist()
-        unused = [c for c in numeric if c not in (roles.axis, *intensities, *constant)]
+        unused = set(numeric) - {roles.axis, *intensities, *constant}
         loses_spectra = not options.intensity_columns and any(_may_be_spectrum(header[c]) for c in unused)
         if loses_spectra or not constant or not names.is_intensity(header[intensities[0]]):
             return None
@@ -108,6 +109,9 @@ def scan(opening: Opening, preview: Preview, name: str, options: ReadOptions) ->
     listing.labels, listing.notices = label_spectra(name, fields, range(1, len(spectra) + 1), table.dialect)
     if len(spectra) == 1:
         listing.labels.pop("name", None)
+    if strays := [rows for rows in members if len(rows) < _STRAY_SHARE * np.median(listing.lengths)]:
+        stray = ", ".join(one.words.distinct[one.words.codes[strays[0][0]]] for one in chosen)
+        listing.notices.append(f"{stray!r} has only {len(strays[0]):,} of its rows. Is that label mistyped?")
     for column in roles.candidates if chosen else ():
         if column not in constant and names.is_label(header[column]):
             listing.notices.append(f"{header[column]!r} varies within a spectrum, so it is no label.")
@@ -151,8 +155,9 @@ def _roles(preview: Preview, options: ReadOptions) -> _Roles | None:
         return None
     plain = [names.simplified(name) for name in header]
     is_image = {"x", "y"} <= set(plain) and plain[axis] != "x"
+    is_numeric = ~np.isnan(head).all(axis=0)
     evidence = {
-        column: _evidence(header[column], column in numeric, is_image and plain[column] in ("x", "y", "z"))
+        column: _evidence(header[column], is_numeric[column], is_image and plain[column] in ("x", "y", "z"))
         for column in range(width)
         if column != axis and not (column == 0 and names.is_counter(header[0]) and _all_differ(head[:, 0]))
     }
@@ -161,14 +166,14 @@ def _roles(preview: Preview, options: ReadOptions) -> _Roles | None:
     intensities = intensities or [column for column in numbers if names.is_intensity(header[column])]
     unknown = [
         column
-        for column in numbers
-        if column not in intensities
-        and not (intensities and _numbers_the_rows(header[column], head[:, column]))
+        for column in sorted(set(numbers) - set(intensities))
+        if not (intensities and _numbers_the_rows(header[column], head[:, column]))
     ]
+    taken = set(intensities or unknown[-1:])
     candidates = {
         column: kind
         for column, kind in evidence.items()
-        if kind is not None and column not in (intensities or unknown[-1:])
+        if kind is not None and column not in taken
         if kind is not Evidence.NUMBERS
         or (width <= _NARROW and _may_be_labels(head[:, column], head[:, axis], bool(intensities)))
     }
@@ -209,9 +214,8 @@ def _intensities(named: list[int], others: list[int], head: Array) -> list[int]:
     varied = [column for column in others if 2 * len(np.unique(head[:, column])) > len(head)]
     if named:
         return sorted(named + varied) if len(head) > 8 else named
-    return [column for column in others[:-1] if column in varied and (head[:, column] % 1).any()] + others[
-        -1:
-    ]
+    fractional = [column for column in varied if column != others[-1] and (head[:, column] % 1).any()]
+    return fractional + others[-1:]
 
 
 def _may_be_labels(values: Array, mz: Array, beside_intensities: bool) -> bool:

@@ -1,6 +1,7 @@
 """What the heading of a column says of its content."""
 
 import re
+from functools import lru_cache
 
 _MZ = re.compile(r"(mz|mass)\d*|moverz|masses|masse|masstocharge(ratio)?|masscharge|mzvalues?|mzarray|da|th")
 _MZ_WORD = re.compile(r"(?<![a-z])(m[/._ ]?z|mass)(?![a-z])", re.I)
@@ -34,6 +35,7 @@ _SHEET_KEY = re.compile(
 )
 
 
+@lru_cache(maxsize=64)  # Each heading is put to several tests in a row.
 def simplified(name: str) -> str:
     """A header without case, units in brackets, spaces or punctuation.
 

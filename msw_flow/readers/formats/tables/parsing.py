@@ -5,6 +5,7 @@ tolerant and can name a bad line.
 """
 
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -19,7 +20,7 @@ from msw_flow.readers.formats.tables.dialect import Dialect, is_blank, is_number
 from msw_flow.readers.formats.tables.document import Stretch, without_blanks
 from msw_flow.readers.formats.tables.names import simplified
 
-_SUMMARIES = ("total", "sum", "min", "minimum", "max", "maximum", "mean", "average", "median", "sd")
+SUMMARIES = ("total", "sum", "min", "minimum", "max", "maximum", "mean", "average", "median", "sd")
 _FOOTER_LINES = 19
 
 
@@ -112,7 +113,7 @@ def _is_footer(line: str, table: Table, summaries: bool, labelled: bool) -> bool
     shaped = len(cells) == table.width or (table.ragged and len(cells) > 2)
     if labelled and table.axis is not None:  # Rows may start with words, and end in empty cells.
         shaped |= len(cells) > table.axis and is_number(cells[table.axis])
-    return not (shaped and any(map(is_number, cells))) or (summaries and simplified(cells[0]) in _SUMMARIES)
+    return not (shaped and any(map(is_number, cells))) or (summaries and simplified(cells[0]) in SUMMARIES)
 
 
 def _parts(
@@ -167,7 +168,7 @@ def _parse_quickly(rows: bytes, table: Table, numeric: Sequence[int], worded: Se
     words = []
     for column in worded:
         coded = parsed.column(names[column]).combine_chunks()
-        distinct = [decode(word, table.encoding)[0].strip() for word in coded.dictionary.to_pylist()]
+        distinct = [_tidy(decode(word, table.encoding)[0]) for word in coded.dictionary.to_pylist()]
         if any(word.startswith('"') for word in distinct):  # Arrow takes no quotes after a space.
             return None
         words.append(Words(coded.indices.to_numpy(), distinct))
@@ -198,9 +199,14 @@ def _parse_slowly(
         cells += [""] * (table.width - len(cells))
         numbers.append([_number(cells[column], number, column, table) for column in numeric])
         for found, column in zip(words, worded, strict=True):
-            found.append(cells[column])
+            found.append(_tidy(cells[column]))
     each_once = np.arange(len(numbers))
     return Parsed(np.array(numbers).reshape(-1, len(numeric)).T, [Words(each_once, found) for found in words])
+
+
+def _tidy(word: str) -> str:
+    """One spelling for labels that look alike, lest a spectrum fall into two."""
+    return unicodedata.normalize("NFC", word.replace("\xa0", " ").strip())
 
 
 def _number(cell: str, line: int, column: int, table: Table) -> float:

@@ -7,11 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from msw_flow.errors import InputError
+from msw_flow.readers import limits
 from msw_flow.readers.formats.base import Array
 from msw_flow.readers.formats.tables import dialect, names
 from msw_flow.readers.formats.tables.dialect import Dialect, is_blank, is_number, split, to_number, trimmed
 from msw_flow.readers.formats.tables.document import Opening
 from msw_flow.readers.formats.tables.headers import Heading, heading
+from msw_flow.readers.formats.tables.orientation import cells_of
 from msw_flow.readers.formats.tables.parsing import Table
 from msw_flow.readers.options import ReadOptions
 
@@ -41,6 +43,7 @@ def survey(opening: Opening, delimiter: str, options: ReadOptions) -> Preview:
     """The table that begins in the first lines of a document."""
     lines = opening.lines
     probes = _probes(lines)
+    _check_width(probes, delimiter)
     start = dialect.find_start(lines, probes, delimiter)
     if start is None:
         raise InputError("it has no rows of numbers. Expected columns of m/z and intensity.")
@@ -74,6 +77,15 @@ def _probes(lines: list[str]) -> list[str]:
     if not probes:
         raise InputError("it is empty.")
     return [line for line in probes if re.search(r"\d", line)] or probes
+
+
+def _check_width(probes: list[str], delimiter: str) -> None:
+    most = limits.MAX_COLUMNS
+    if any(len(line) > most and len(trimmed(cells_of(line, delimiter))) > most for line in probes):
+        raise InputError(
+            f"it has more columns than the limit of {most:,}, and no m/z axis along the top. "
+            "If spectra run along the rows, set table_shape to 'rows'. Otherwise split it."
+        )
 
 
 def _below_header(lines: list[str], start: int, probes: list[str], delimiter: str) -> int:
@@ -123,9 +135,7 @@ def _header_and_width(lines: list[str], cut: Rows, rows: Rows, delimiter: str) -
 
 def _values(rows: Rows, header: list[str], width: int, decimal: str) -> Array:
     """The rows as numbers. A column that is NaN throughout holds words, and is passed over."""
-    head = np.array(
-        [[_number_or_nan(cell, decimal) for cell in (row + [""] * width)[:width]] for row in rows]
-    )
+    head = np.array([_numbers_or_nan((row + [""] * width)[:width], decimal) for row in rows])
     for column in np.flatnonzero(np.isnan(head).all(axis=0)).tolist():
         # One that is named and empty so far is a spectrum, and so is one of numbers in an
         # accountant's style, which reading will complain of.
@@ -163,6 +173,11 @@ def _refuse_split_decimals(rows: list[list[str]], headed: bool) -> None:
                 "Set delimiter to ',' for columns, or decimal to ',' for one column of decimals. "
                 "If they do both, save it with semicolons or tabs."
             )
+
+
+def _numbers_or_nan(cells: list[str], decimal: str) -> Array:
+    quick = dialect.plain_numbers(cells, decimal)
+    return np.array([_number_or_nan(cell, decimal) for cell in cells]) if quick is None else quick
 
 
 def _number_or_nan(cell: str, decimal: str) -> float:
