@@ -113,6 +113,27 @@ def test_isotopes_drawn_together_in_a_trap_stay_one_envelope(blank):
     assert blank().msw.deisotope(peaks)["isotope"].tolist() == list(range(len(peaks)))
 
 
+def test_fragments_lack_the_isotopes_that_isolation_cut_off(blank):
+    ions = [ion._replace(height=5_000) for ion in random_digest(30, [1], (600, 1200))]
+    mz = np.array([ion.monoisotopic_mz for ion in ions])
+    first_two = peak_list(ions, 50_000).loc[
+        lambda peaks: np.abs(peaks["mz"].values[:, None] - mz - 0.5).min(1) < 0.6
+    ]
+    window = {"precursor_mz": [700.0], "precursor_charge": [2.0], "isolation_mz": [700.0]}
+    assert_lists(blank(**window, isolation_upper=[0.7]).msw.mass_list(first_two), ions)
+    assert len(blank(**window, isolation_upper=[5.0]).msw.mass_list(first_two)) < len(ions) / 2
+
+
+def test_the_tallest_peaks_of_real_orbitrap_scans_are_in_envelopes(shared):
+    """The trap has drawn the base peak's isotopes together, and the fragments' were isolated narrowly."""
+    spectra = msw_flow.open_spectra(
+        shared / "formats/mzml/orbitrap_three_scans.mzML.gz", ms_level="all"
+    ).load()
+    labelled = spectra.msw.deisotope(spectra.msw.detect_peaks()).sort_values("height", ascending=False)
+    assert labelled[["charge", "isotope"]].iloc[0].tolist() == [2, 0]
+    assert labelled.groupby("spectrum").head(20)["envelope"].notna().mean() > 0.75
+
+
 def test_fine_structure_belongs_to_its_ion(blank):
     ion = Ion(ANGIOTENSIN, 1, 10_000)
     main = peak_list([ion], 500_000)

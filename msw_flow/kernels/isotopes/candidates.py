@@ -28,6 +28,10 @@ _REACH = 0.75  # FWHM. An isotope farther than this from a peak is no part of it
 _SHADOW = 1.5  # A peak hides weak neighbours as if it were this many times as wide.
 _NEGLIGIBLE = 0.1  # Of the detection limit. Isotopes expected below this say nothing.
 _SLACK = (16, 4, 1, 1)  # Factors on the variances in the rounds of a robust fit, lest it stick at its start.
+# An isotope that isolation may have cut off has this relative error, and goes unseen up to this many
+# times the detection limit, which is any height.
+_CUT_DOUBT = 1.0
+_CUT_LIMIT = 1e6
 _PURITY_POWER = 4  # Tuned on simulated pairs of overlapping ions.
 _MINOR_SHARE = 0.05  # Envelopes are no rivals for a peak that holds only such a tail of one of them.
 
@@ -80,6 +84,18 @@ class Candidates(NamedTuple):
             isotopes=Isotopes._make(values[entry] for values in self.isotopes)._replace(envelope=envelope),
             companions=Lists(np.zeros(len(which) + 1, np.int64), np.empty(0, np.int64)),
         )
+
+    def cut_after(self, last: float) -> "Candidates":
+        """For fragments of a precursor whose isotopes were isolated up to number `last`.
+
+        No fragment has more neutrons than its precursor. But a window's edge is soft, so the later
+        isotopes may be there or not.
+        """
+        isotopes = self.isotopes
+        beyond = isotopes.number > last
+        doubt = np.where(beyond, _CUT_DOUBT, isotopes.doubt)
+        limit = np.where(beyond, _CUT_LIMIT * isotopes.limit, isotopes.limit)
+        return self._replace(isotopes=isotopes._replace(doubt=doubt, limit=limit))
 
     def rivals(self, among: Flags, peak_count: int) -> Lists:
         """For each of these envelopes, those of them that share a peak with it, itself included."""
@@ -152,7 +168,7 @@ def _seeds(peaks: PeakList, around: Surroundings, table: Patterns, anchor: Ints,
 
 
 def _fitted_line(
-    miss: Floats, steps: Floats, envelope: Ints, weight: Floats, variance: Floats, step_doubt: Floats
+    miss: Floats, steps: Ints, envelope: Ints, weight: Floats, variance: Floats, step_doubt: Floats
 ) -> tuple[Floats, Floats]:
     """For each envelope, the move and the stretch per step that bring its isotopes to most of their peaks.
 

@@ -90,7 +90,7 @@ def _intensities(evidence: Evidence, problem: search.Problem, parts: _Parts, res
     heights = limit * (problem.amplitude[isotopes.envelope] * isotopes.abundance / limit) ** response
     off_apex = (isotopes.abundance / isotopes.share)[parts.isotope]
     heights[parts.isotope] = peaks.height[isotopes.peak[parts.isotope]] * parts.fraction * off_apex
-    return np.bincount(isotopes.envelope, heights)
+    return np.bincount(isotopes.envelope, heights).astype(float)
 
 
 def _with_fine_structure(found: Envelopes, peaks: PeakList, around: Surroundings) -> Envelopes:
@@ -123,13 +123,21 @@ def _with_fine_structure(found: Envelopes, peaks: PeakList, around: Surroundings
 
 
 def find_envelopes(
-    peaks: PeakList, around: Surroundings, table: Patterns, charges: tuple[int, ...] | None, min_score: float
+    peaks: PeakList,
+    around: Surroundings,
+    table: Patterns,
+    charges: tuple[int, ...] | None,
+    min_score: float,
+    last_isotope: float,
 ) -> Envelopes:
-    """The envelopes of these `charges`, or of any that is resolved, that score at least `min_score`."""
+    """The envelopes of these `charges`, or of any that is resolved, that score at least `min_score`.
+
+    `last_isotope` is the last that was isolated of a precursor, or else infinite.
+    """
     anchors, possible = charges_to_try(peaks, around, charges)
     if not len(anchors):
         return Envelopes.none(len(peaks.mz))
-    tried = candidates(peaks, around, table, anchors, possible)
+    tried = candidates(peaks, around, table, anchors, possible).cut_after(last_isotope)
     if not len(tried.charge):
         return Envelopes.none(len(peaks.mz))
     evidence = Evidence(peaks, around, tried)

@@ -24,6 +24,10 @@ _SCATTER_DOUBT = 0.4  # and of `scatter`, before learning.
 _GUESS_IN_PEAKS = 20  # The guesses weigh as much as this many peaks,
 _GUESS_IN_ENVELOPES = 10  # or envelopes.
 
+# Tuned on the FT scans and digests of docs/masses.md:
+_TALL = 100.0  # At this many times the detection limit, half of all peaks are surely in an envelope,
+_RAREST = 30.0  # and at any height, one in this many may be in none.
+
 _COMPANION_SHARE = 0.05  # Of ions that have a companion,
 _COMPANION_RANGE = np.log(30)  # whose height is from a tenth to three times theirs.
 
@@ -66,7 +70,10 @@ def posed(evidence: Evidence, expected: Expectations, min_score: float = 0.0) ->
     height = around.limit * (peaks.height / around.limit) ** (1 / expected.response)
     slope = height / peaks.height / expected.response
     height_variance = around.height_variance * slope**2
-    height_density = around.height_density / slope
+    # A tall peak would show isotopes of its own, so it is seldom a stranger. Without this, an envelope
+    # that leaves its first peak out could score as well as the whole.
+    rarity = np.minimum(1 + peaks.height / (_TALL * around.limit), _RAREST)
+    height_density = around.height_density / (slope * rarity)
     limit = around.limit[tried.anchor][isotopes.envelope]
 
     # An envelope's m/z and amplitude are free, so that it fits any one peak: that must earn nothing.
@@ -78,7 +85,7 @@ def posed(evidence: Evidence, expected: Expectations, min_score: float = 0.0) ->
 
     # Both are densities of envelopes, per unit of m/z and of the logarithm of height.
     of_companions = _COMPANION_SHARE * tried.charge / (np.ptp(COMPANION_STEPS) * _COMPANION_RANGE)
-    of_strangers = rate * (chance * height)[tried.anchor]
+    of_strangers = rate * (chance * rarity * height)[tried.anchor]
 
     return search.Problem(
         height=height,

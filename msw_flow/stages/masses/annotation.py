@@ -1,7 +1,7 @@
 """`annotate_peaks`: names for peaks, from a user's compounds."""
 
 from collections.abc import Iterable
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -39,7 +39,7 @@ class AnnotationOptions(Tolerance):
     )
     tolerance: Distance = param("auto", "The largest error of m/z. 'auto' is half of each peak's width.")
 
-    def __init__(self, /, **values: object) -> None:
+    def __init__(self, /, **values: Any) -> None:
         """The compounds are read here, once. So a run records them, and its workers need no file."""
         if "compounds" in values:
             try:

@@ -34,6 +34,7 @@ COLUMNS = {
     "parent_mz": "float64",
 }
 _UNRESOLVED_CHARGES = (2, 3)
+_USUAL_PRECURSOR_CHARGE = 2
 _FAINTEST_SNR = 5.0  # Assumed of a spectrum's lowest peak, if the table says nothing of noise.
 # A Gaussian's centroid has an error of this many FWHM, over its height in errors. Derived for white noise.
 _CENTROID_ERROR = 0.6
@@ -100,6 +101,19 @@ def _signs(spectra: xr.DataArray, options: IsotopeOptions) -> Ints:
     return np.where(polarities(spectra) < 0, -1, 1)
 
 
+def _last_isotopes(spectra: xr.DataArray) -> Floats:
+    """For each spectrum, the last isotope of its precursor that the isolation window let through."""
+
+    def stated(name: str) -> Floats:
+        values = spectra.coords[name].to_numpy() if name in spectra.coords else np.nan
+        return np.broadcast_to(values, len(spectra)).astype(float)
+
+    reach = stated("isolation_upper") + np.nan_to_num(stated("isolation_mz") - stated("precursor_mz"))
+    charge = np.abs(stated("precursor_charge"))
+    last = np.floor(reach * np.where(charge > 0, charge, _USUAL_PRECURSOR_CHARGE))
+    return np.where(stated("isolation_upper") > 0, np.maximum(last, 1), np.inf)
+
+
 def _usable(values: Floats) -> Flags:
     return np.isfinite(values) & (values > 0)
 
@@ -124,11 +138,13 @@ def _measured(peaks: pd.DataFrame) -> PeakList:
     return PeakList(mz, height, fwhm, mz_error, height_error)
 
 
-def _labels(peaks: PeakList, sign: int, options: IsotopeOptions) -> dict[str, Floats]:
+def _labels(peaks: PeakList, sign: int, last_isotope: float, options: IsotopeOptions) -> dict[str, Floats]:
     """`COLUMNS` for the peaks of one spectrum, with NaN for what is missing."""
     sizes = options.charges and tuple(abs(charge) for charge in options.charges)
     around = surroundings(peaks)
-    found = find_envelopes(peaks, around, patterns(options.composition), sizes, options.min_score)
+    found = find_envelopes(
+        peaks, around, patterns(options.composition), sizes, options.min_score, last_isotope
+    )
     free = found.envelope < 0
     resolved = around.resolves(1) | ~free
     several = tuple(size for size in sizes or _UNRESOLVED_CHARGES if size > 1)
@@ -197,12 +213,13 @@ def deisotope(spectra: xr.DataArray, peaks: pd.DataFrame, options: IsotopeOption
     measured = _measured(peaks)
     usable = np.all([_usable(values) for values in measured], axis=0)
     found = {name: np.full(len(peaks), np.nan) for name in COLUMNS}
-    for rows, sign in zip(rows_by_spectrum(peaks, len(spectra)), _signs(spectra, options), strict=True):
+    conditions = zip(_signs(spectra, options), _last_isotopes(spectra), strict=True)
+    for rows, (sign, last_isotope) in zip(rows_by_spectrum(peaks, len(spectra)), conditions, strict=True):
         rows = rows[usable[rows]]
         rows = rows[np.argsort(measured.mz[rows], kind="stable")]
         if len(rows):
             own = PeakList._make(values[rows] for values in measured)
-            for name, values in _labels(own, sign, options).items():
+            for name, values in _labels(own, sign, last_isotope, options).items():
                 found[name][rows] = values
     found["isotopes_resolved"] = np.nan_to_num(found["isotopes_resolved"])
     columns = {name: pd.Series(found[name], peaks.index).astype(kind) for name, kind in COLUMNS.items()}
