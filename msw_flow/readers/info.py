@@ -60,7 +60,8 @@ def summarize(inputs: Inputs, **options: Any) -> list[dict[str, str]]:
 
 
 def _settings(options: dict[str, Any]) -> ReadOptions:
-    return ReadOptions(**({"ms_level": "all"} | options | {"sample_sheet": None, "layout": "separate"}))
+    settings: dict[str, Any] = {"ms_level": "all", **options, "sample_sheet": None, "layout": "separate"}
+    return ReadOptions(**settings)
 
 
 def _of_file(source: Source, catalog: Catalog) -> dict[str, str]:

@@ -42,6 +42,15 @@ def open_spectra(
         float64 over (`spectrum`, `mz`) if the spectra share an axis. Otherwise it is over
         (`spectrum`, `sample`), `mz` is a lazy 2-D coordinate, and short rows of both end in NaN.
         `source`, `name` and what else the files state are coordinates along `spectrum`.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile, msw_flow
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = pathlib.Path(folder, "a.csv").write_text("m/z,wt,ko\\n1000.0,5,6\\n1000.5,9,8\\n1001.0,4,3")
+    ...     spectra = msw_flow.open_spectra(folder).compute()
+    >>> spectra["name"].values.tolist()
+    ['wt', 'ko']
     """
     if chunks is not None and (not isinstance(chunks, int | np.integer) or chunks < 1):
         raise ConfigError(f"chunks is the number of spectra in a chunk, at least 1; got {chunks!r}.")

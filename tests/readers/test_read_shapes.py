@@ -371,6 +371,13 @@ def test_numeric_labels_of_many_samples_are_no_spectra(tmp_path, key, order):
     assert_holds(open_spectra(write.table(tmp_path / "a.csv", rows)), spectra, {"weight": weights})
 
 
+def test_rows_below_a_long_title_and_beside_many_labels(tmp_path):
+    titled = [*[["# setting"]] * 900, *across([""], range(101, 105))]
+    labelled = across([f"q{k}" for k in range(200)], *[GROUPS] * 200)
+    for rows in (titled, labelled):
+        assert_holds(open_spectra(write.table(tmp_path / "a.csv", rows)), SHARED, {})
+
+
 def test_rows_without_an_axis(tmp_path):
     path = write.table(tmp_path / "a.csv", YS)
     with pytest.raises(InputError, match="table_shape"):

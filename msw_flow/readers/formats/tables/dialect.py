@@ -16,6 +16,7 @@ COMMENT_MARKS = ("#", "//", "%", "!", "```")
 SEPARATORS = " \t,;|\"'\xa0"
 MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "--")
 
+_GLANCE = 250  # Cells of a row, enough to reach past its labels.
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _NUMBER = re.compile(
     r"[-+\u2212]?((\d+([.,'\u2019\xa0\u202f]\d+)*\.?|[.,]\d+)(e[-+\u2212]?\d+)?|inf(inity)?)|nan|#?n/?a", re.I
@@ -114,7 +115,7 @@ def find_delimiter(probes: list[str], options: ReadOptions) -> str:
             continue
         if delimiter == options.decimal and not any('"' in line for line in probes):
             continue
-        rows = [[is_number(c, delimiter) for c in split(line, delimiter)[:50] if c] for line in probes]
+        rows = [[is_number(c, delimiter) for c in split(line, delimiter)[:_GLANCE] if c] for line in probes]
         if 2 * sum(len(row) > 1 and all(row) for row in rows) > len(rows):
             return delimiter
         # Between these, words may stand among the numbers, and any commas are decimal marks.

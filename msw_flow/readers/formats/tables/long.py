@@ -155,9 +155,11 @@ def _roles(preview: Preview, options: ReadOptions) -> _Roles | None:
         return None
     plain = [names.simplified(name) for name in header]
     is_image = {"x", "y"} <= set(plain) and plain[axis] != "x"
-    is_numeric = ~np.isnan(head).all(axis=0)
+    numeric_set = set(numeric)
     evidence = {
-        column: _evidence(header[column], is_numeric[column], is_image and plain[column] in ("x", "y", "z"))
+        column: _evidence(
+            header[column], column in numeric_set, is_image and plain[column] in ("x", "y", "z")
+        )
         for column in range(width)
         if column != axis and not (column == 0 and names.is_counter(header[0]) and _all_differ(head[:, 0]))
     }

@@ -19,7 +19,7 @@ from msw_flow.readers.formats.tables.dialect import is_blank, is_number, trimmed
 from msw_flow.readers.formats.tables.document import Opening
 from msw_flow.readers.options import ReadOptions
 
-_TITLE_LINES = 100
+_TITLE_LINES = 100  # From the first that starts with a number. Further down, such lines are data.
 _MOST_LABELS = 200  # Columns before the axis, and after it.
 _SIDE_ROWS = 40
 _LEAST_POINTS = 3
@@ -137,7 +137,8 @@ def is_axis_row(cells: list[str], first: Array, is_called_so: bool) -> bool:
 def _first_axis(lines: list[str], delimiter: str, insisted: bool) -> Top | None:
     """The first line of many numbers, if they are in order. One that numbers the columns may precede it."""
     numbering = None
-    for number, line in enumerate(lines[:_TITLE_LINES]):
+    first_number = next((at for at, line in enumerate(lines) if re.match(r"\s*[-+]?\d", line)), len(lines))
+    for number, line in enumerate(lines[: first_number + _TITLE_LINES]):
         cells = top_cells(line, delimiter)
         run = _numeric_run(cells)
         if run is None:
@@ -177,9 +178,9 @@ def _numeric_run(cells: list[str]) -> tuple[int, int] | None:
     if len(cells) < _LEAST_POINTS:
         return None
     is_numeric: Callable[[int], bool] = lambda at: not np.isnan(_value(cells[at]))  # noqa: E731
-    stop = next((at + 1 for at in range(len(cells))[::-1][:_MOST_LABELS] if is_numeric(at)), 0)
+    stop = next((at + 1 for at in range(len(cells))[::-1][: _MOST_LABELS + 1] if is_numeric(at)), 0)
     start = 0
-    for at in range(min(stop, _MOST_LABELS)):
+    for at in range(min(stop, _MOST_LABELS + _LONG_RUN)):
         if not is_numeric(at):
             start = at + 1
         elif at - start >= _LONG_RUN:
