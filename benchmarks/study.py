@@ -36,7 +36,7 @@ def faint(folder, seeds=3):
     for title, count in {"48 spectra": 48, "40 x 30 pixels": (40, 30)}.items():
         for noise, options in NOISES.items():
             studies = (
-                simulate_study(count, seed, drift_ppm=300, length=8000, **options) for seed in range(seeds)
+                simulate_study(count, seed, drift_ppm=900, length=8000, **options) for seed in range(seeds)
             )
             scores = np.array([study.score(features(study, folder)["mz"]) for study in studies])
             print("{}, {}: of 30 strong {}, of 40 faint {}, false {}".format(title, noise, *scores.T))

@@ -193,11 +193,20 @@ def drifting_peaks(listed, drift):
     return listed(*(1000 + 20 * np.arange(10) + shifts), fwhm=1.0, snr=50.0)
 
 
-def test_the_tails_of_a_drift_are_no_features_but_a_rare_neighbour_is(listed):
+@pytest.mark.parametrize("snr", [8.5, 50])
+def test_the_tails_of_a_drift_are_no_features_but_a_rare_neighbour_is(listed, snr):
     spectra, peaks = drifting_peaks(listed, 0.3)
     rare = peaks.iloc[[0, 10]].assign(mz=lambda rows: rows["mz"] + 1.8)
-    features = spectra.msw.find_features(pd.concat([peaks, rare]), spectra.msw.common_axis())
+    features = spectra.msw.find_features(pd.concat([peaks.assign(snr=snr), rare]), spectra.msw.common_axis())
     assert_allclose(features["mz"], [1000, 1001.8, *(1020 + 20 * np.arange(9))], atol=0.1)
+
+
+@pytest.mark.parametrize(("tail", "kept"), [(0.2, [7.2, 12]), (0.5, [12])])
+def test_a_lone_peak_must_stand_out_from_the_tail_that_the_strays_show(listed, tail, kept):
+    snr = np.append(4.3 - tail * np.log(np.linspace(0.01, 1, 100)), [7.2, 12])
+    lists = [[1000 + 50 * k] for k in range(len(snr))]
+    spectra, peaks = listed(*lists, fwhm=1.0, snr=snr)
+    assert spectra.msw.find_features(peaks, spectra.msw.common_axis())["snr"].tolist() == kept
 
 
 def test_a_drift_that_blurs_the_means_gets_a_warning(listed):

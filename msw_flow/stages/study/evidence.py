@@ -21,6 +21,10 @@ _LEAST_WIDTHS = 2000.0  # In a spectrum, as method auto assumes.
 # The noise is an estimate, and counting noise is skewed, so the largest of millions of z-scores is higher
 # than Gaussian theory has it. Tuned on simulated blanks.
 _HEAVY_TAILS = 1.15
+_FEWEST_STRAYS = 20  # So many show how heavy the tail of this study's noise is.
+_MOST_RAISED = (
+    1.3  # Weak compounds look like strays too, so those raise the threshold by this factor at most.
+)
 _FIRM = 1.5  # A peak so many times the threshold is placed well enough by itself.
 _RARE = 8  # A cluster within straying distance of one in so many times more spectra is that one's strays.
 _SURE_APART = 0.6  # Widths by which a pooled peak must differ from a feature to be another,
@@ -37,6 +41,15 @@ def _chance_of_at_least(counts: Ints, rate: Floats) -> Floats:
     return np.where(counts > rate, exactly * (counts + 1) / np.maximum(counts + 1 - rate, 1), 1.0)
 
 
+def _beyond_the_strays(snr: Floats, budget: float) -> float:
+    """The S/N that `budget` of such peaks would exceed, if their upper half goes on falling exponentially."""
+    if len(snr) < _FEWEST_STRAYS:
+        return 0.0
+    median = np.median(snr)
+    upper = snr[snr >= median]
+    return float(median + (upper - median).mean() * np.log(len(upper) / budget))
+
+
 def credible(clusters: pd.DataFrame, histogram: Histogram, budget: float) -> pd.DataFrame:
     """The clusters that noise is unlikely to make, for their strength or for recurring, marked if `firm`.
 
@@ -45,10 +58,12 @@ def credible(clusters: pd.DataFrame, histogram: Histogram, budget: float) -> pd.
     widths = max(histogram.in_widths.max(initial=0), _LEAST_WIDTHS)
     chances = _MAXIMA_PER_WIDTH * widths * max(histogram.spectra, 1) / (budget / 2)
     threshold = _HEAVY_TAILS * np.sqrt(2 * np.log(max(chances, 1)))
-    strong = clusters["best_snr"] >= threshold
     # Weak peaks that stand alone show how often noise passes the detector, whichever that is.
-    usual = max(2, histogram.spectra / 100)
-    strays = 1 + clusters["peaks"][~strong & (clusters["spectra"] <= usual)].sum()
+    alone = clusters["spectra"] <= max(2, histogram.spectra / 100)
+    weak = clusters[alone & (clusters["best_snr"] < threshold)]
+    strays = 1 + weak["peaks"].sum()
+    measured = _beyond_the_strays(numbers(weak, "best_snr"), budget / 2)
+    strong = clusters["best_snr"] >= np.clip(measured, threshold, _MOST_RAISED * threshold)
     mz = clusters["mz"].to_numpy()
     window = 2 * histogram.reach(mz) / histogram.width(mz)
     rate = strays * window / max(histogram.in_widths.max(initial=0), window.max(initial=1))
@@ -86,7 +101,10 @@ class _Candidate:
         distance = abs(self.mz - feature.mz)
         if not self.firm:
             width = np.fmax(self.width, np.minimum(feature.fwhm, _BROADEST * self.width))
-            return bool(distance < max(self.reach, width * (_SURE_APART + _PLACE_ERRORS / max(self.snr, 1))))
+            if distance < max(self.reach, width * (_SURE_APART + _PLACE_ERRORS / max(self.snr, 1))):
+                return True
+        if not self.spectra:  # A pooled peak.
+            return False
         under_one_top = distance < np.minimum(self.fwhm, feature.fwhm) / 2
         strayed = distance < self.straying and _RARE * self.spectra <= feature.spectra
         if not (under_one_top or strayed):
