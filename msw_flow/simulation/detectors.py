@@ -36,7 +36,8 @@ def _spread(
 ) -> _Peaks:
     """Peaks in the middle halves of equal stretches, with heights even on a log scale."""
     place = (np.arange(count) + rng.uniform(0.25, 0.75, count)) * length / count
-    return _Peaks(place, np.exp(rng.uniform(*np.log(heights), count)), width)
+    lowest, highest = np.log(heights)
+    return _Peaks(place, np.exp(rng.uniform(lowest, highest, count)), width)
 
 
 def _simulation(y: Floats, peaks: _Peaks, required: Flags | bool = True) -> Simulation:

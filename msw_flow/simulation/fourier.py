@@ -39,7 +39,7 @@ def simulate_fourier_scan(
     taper = get_window(window, _POINTS)
     length = _POINTS * zero_filling
     place = np.sort(rng.uniform(0.01, 0.99, peaks)) * length
-    height = np.exp(rng.uniform(*np.log(heights), peaks))
+    height = np.exp(rng.uniform(np.log(heights[0]), np.log(heights[1]), peaks))
 
     time = np.arange(_POINTS) / length
     transient = rng.normal(size=(_POINTS, 2)) @ [1, 1j] / np.linalg.norm(taper)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from msw_flow.kernels.jit import Floats, Ints, inner, kernel
-from msw_flow.kernels.shape.feet import SHAPE, mean_around
+from msw_flow.kernels.shape.feet import REACH, SHAPE, mean_around
 from msw_flow.kernels.shape.outline import outlined, running_sums
 
 COLUMNS = ("centroid", "height", "fwhm", "area", "mz_left", "mz_right")
@@ -24,10 +24,10 @@ def measure(mz: Floats, y: Floats, index: Ints, width_hint: Floats) -> Floats:
     host = find_hosts(y, index, width_hint)
     is_ripple = host != np.arange(len(index))
     shapes = np.zeros(len(index), SHAPE)
-    for rows, options in ((~is_ripple, {}), (is_ripple, {"reach": _RIPPLE_REACH})):
+    for rows, reach in ((~is_ripple, REACH), (is_ripple, _RIPPLE_REACH)):
         if rows.any():
             samples, first, slot = np.unique(index[rows], return_index=True, return_inverse=True)
-            own = outlined(mz, y, samples, width_hint[rows][first], **options)[slot]
+            own = outlined(mz, y, samples, width_hint[rows][first], reach=reach)[slot]
             own["area"][first[slot] != np.arange(len(slot))] = 0
             shapes[rows] = own
     taken = np.bincount(host[is_ripple], shapes["area"][is_ripple], len(index))

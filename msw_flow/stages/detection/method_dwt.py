@@ -73,7 +73,7 @@ def _maxima(mz: Floats, y: Floats, options: DwtOptions) -> Maxima:
     if 0 < cut < len(rise):
         cut = valley_near(rise, cut, options.maxima_window << options.section_levels)
     below, above = lower.position < cut, upper.position >= cut
-    return Maxima(*(np.concatenate([a[below], b[above]]) for a, b in zip(lower, upper, strict=True)))
+    return Maxima._make(np.concatenate([a[below], b[above]]) for a, b in zip(lower, upper, strict=True))
 
 
 def _find(spectrum: Spectrum, options: DwtOptions) -> Found:
