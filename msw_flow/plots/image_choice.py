@@ -29,11 +29,18 @@ def clearest(images: xr.DataArray, count: int) -> list[int]:
     means = values.sum(axis=(1, 2)) / pixels
     np.subtract(values, means[:, None, None], out=values, where=known)
     values /= np.sqrt(np.einsum("kyx,kyx->k", values, values)).clip(1e-300)[:, None, None]
-    beyond_chance = (_structure(values) - _CHANCE / np.sqrt(2 * pixels)).clip(0)
+    structure = _structure(values)
+    beyond_chance = (structure - _CHANCE / np.sqrt(2 * pixels)).clip(0)
     ranked = np.lexsort((-means, -beyond_chance))[:_MOST_COMPARED].tolist()
     patterned = [place for place in ranked if beyond_chance[place] > 0]
+
+    def alike(first: int, second: int) -> bool:
+        # Noise lowers a correlation as it does the structure. A faint copy of a pattern is no new one.
+        noiseless = np.vdot(values[first], values[second]) / np.sqrt(structure[first] * structure[second])
+        return bool(noiseless > _ALIKE)
+
     distinct: list[int] = []
     for place in patterned:
-        if len(distinct) < count and all(np.vdot(values[place], values[k]) < _ALIKE for k in distinct):
+        if len(distinct) < count and not any(alike(place, other) for other in distinct):
             distinct.append(place)
     return sorted(list(dict.fromkeys(distinct + ranked))[:count])

@@ -14,12 +14,12 @@ from msw_flow.errors import ConfigError
 from msw_flow.kernels.jit import Floats
 from msw_flow.plots import style
 from msw_flow.plots.downsampling import Window, cells, clipped, extent, nearest, pooled
+from msw_flow.plots.groups import grouped
 from msw_flow.plots.hooks import Hook, on_creation
 from msw_flow.plots.image_choice import clearest
 from msw_flow.plots.peak_labels import feature_texts
 from msw_flow.plots.selection import ascending, flattened, names_of
 from msw_flow.plots.style import styled
-from msw_flow.stages.inputs import label
 from msw_flow.stages.study.images import ion_images
 
 if TYPE_CHECKING:
@@ -46,10 +46,13 @@ class _Rows:
             raise ConfigError("There are no spectra to plot.")
         self.order, self.ticks = np.arange(count), []
         if by is not None:
-            codes, groups = pd.factorize(label(batch, by, "by"), sort=True, use_na_sentinel=False)
-            self.order, sizes = np.argsort(codes, kind="stable"), np.bincount(codes)
+            groups = grouped(batch, by)
+            self.order = np.argsort(groups.codes, kind="stable")
+            sizes = np.bincount(groups.codes)
             middles = np.cumsum(sizes) - (sizes + 1) / 2
-            self.ticks = list(zip(middles.tolist(), groups, strict=True))[:: -(-len(groups) // _MOST_TICKS)]
+            self.ticks = list(zip(middles.tolist(), groups.names, strict=True))[
+                :: -(-len(sizes) // _MOST_TICKS)
+            ]
         self.names = np.array(names_of(labels(batch), range(count)), object)[self.order].tolist()
 
     def frame(self, title: str, *hooks: Any) -> dict[str, Any]:
@@ -57,7 +60,7 @@ class _Rows:
         naming = _naming("y", self.names, 0 if self.ticks else min(count, 20))
         look = style.frame(title, int(np.clip(110 + 18 * count, 220, 500)), "both", naming, *hooks)
         look |= {"invert_yaxis": True, "colorbar": True, "ylim": (-0.5, count - 0.5), "ylabel": ""}
-        return look | ({"yticks": [(at, style.short(text)) for at, text in self.ticks]} if self.ticks else {})
+        return look | ({"yticks": self.ticks} if self.ticks else {})
 
 
 def _naming(axis: str, texts: list[str], ticks: int) -> Any:

@@ -104,7 +104,8 @@ def drawn(plot: hv.core.Dimensioned, size: tuple[float, float] | None = None) ->
     columns = plot.shape[1] if several else 1
     looks = [bokeh_options(panel) for panel in panels]
     width = size[0] if size else min(_WIDTH, 4.0 * columns) if looks[0].get("frame_width") else _WIDTH
-    heights = [_height(look, width / columns) for look in looks[::columns]]
+    rows = [looks[first : first + columns] for first in range(0, len(looks), columns)]
+    heights = [max(_height(look, width / columns) for look in row) for row in rows]
     figure = Figure(size or (width, sum(heights)), layout="constrained")
     FigureCanvasAgg(figure)
     grid = figure.add_gridspec(len(heights), columns, height_ratios=heights)
@@ -141,11 +142,12 @@ def _make_room(axes: "Axes", labels: list["Text"]) -> None:
 
 
 def _thin(axes: "Axes", labels: list["Text"]) -> None:
-    """In a narrow figure, drop each peak label that touches a stronger one."""
+    """In a narrow figure, drop each peak label that touches a stronger one, or an axis."""
     kept: list[Any] = []
     for text in labels:
         box = text.get_window_extent()
-        if box.count_overlaps(kept) or not box.overlaps(axes.bbox):
+        within = axes.bbox.x0 <= box.x0 and box.x1 <= axes.bbox.x1 and box.overlaps(axes.bbox)
+        if box.count_overlaps(kept) or not within:
             text.remove()
         else:
             text.set_gid(None)  # It would be its id in an SVG.

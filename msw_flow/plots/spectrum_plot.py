@@ -101,7 +101,7 @@ class SpectrumPlot:
         """The plot with the detail that `window` needs. A saved page needs `every_label`, to zoom alone."""
         several = len(self.traces) > 1
         lines = []
-        over = []
+        over: list[hv.Element] = []
         under = [layer for make in self.under for layer in make(window)]
         for trace, name, color in zip(self.traces, self._names, self.colors, strict=True):
             look = {"color": color, "line_width": trace.width, "muted_alpha": 0.1, "log": "x" in self.log}

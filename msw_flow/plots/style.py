@@ -18,9 +18,9 @@ from bokeh.models import (
     HoverTool,
     LinearColorMapper,
     PanTool,
-    Title,
     WheelZoomTool,
 )
+from bokeh.models.annotations.labels import Title
 from bokeh.models.annotations.legends import ColorBar, Legend
 from bokeh.palettes import Category20b, Viridis256
 
@@ -184,7 +184,8 @@ def _tidy(along: str, figure: Any) -> None:
     if figure.frame_width:  # Bokeh would warn that a fixed figure has no width of its own.
         figure.sizing_mode = None
     figure.outline_line_color = "#d9dee4"
-    figure.grid.grid_line_color = "#eef1f4"
+    for grid in figure.grid:
+        grid.grid_line_color = grid.grid_line_color and "#eef1f4"  # None is how HoloViews hides it.
     for axis in figure.axis:
         axis.update(axis_label_text_font_style="normal", axis_line_color=FAINT)
         axis.update(major_tick_line_color=FAINT, minor_tick_line_color=None)

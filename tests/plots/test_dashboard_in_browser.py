@@ -118,7 +118,7 @@ def test_an_image_shows_pixels_ions_and_regions(browser, section, tmp_path):
 
         mz = float(mean.labels()[1])
         title, drawn = after_click(mz)
-        assert float(title.split()[1].rstrip(":")) == pytest.approx(mz, abs=1)
+        assert float(title.split()[1]) == pytest.approx(mz, abs=1)
         np.testing.assert_allclose(drawn, images.sel(mz=mz, method="nearest"), 1e-5)
         bar = "view.model.right.find(part => part.type == 'ColorBar').color_mapper.high"
         assert ion.ask(bar) == pytest.approx(np.nanmax(drawn), 0.1)
@@ -126,7 +126,7 @@ def test_an_image_shows_pixels_ions_and_regions(browser, section, tmp_path):
         # Where the run has no feature, the image is summed from the spectra.
         gaps = np.diff(images["mz"])
         title, drawn = after_click(images["mz"].item(gaps.argmax()) + gaps.max() / 2)
-        _, centre, _, reach, _ = title.replace(",", "").split()
+        _, centre, _, reach = title.split()
         summed = pixels.sel(mz=slice(float(centre) - float(reach), float(centre) + float(reach))).sum("mz")
         assert np.corrcoef(drawn[pixels["y"] - 1, pixels["x"] - 1], summed)[0, 1] > 0.9
 

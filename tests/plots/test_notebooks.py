@@ -15,7 +15,7 @@ def test_a_notebook_is_stored_bare_and_runs_with_its_plots(path, tmp_path):
     NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
     for cell in code:
         assert not [output.text for output in cell.outputs if output.get("name") == "stderr"]
-        if ".msw.plot." in cell.source:  # Without the extension, a plot would come out as text.
+        if ".plot." in cell.source:  # Without the extension, a plot would come out as text.
             assert any(
                 "application/vnd.holoviews_exec.v0+json" in output.get("data", ()) for output in cell.outputs
             )

@@ -83,8 +83,9 @@ def test_the_first_images_have_different_patterns_or_else_are_the_most_intense()
     large = rng.random((30, 20, 20))
     large[:8, :10] += 5  # Isotopes and adducts of one compound.
     large[20, :, :10] += 1
+    large[21:25, :10] += 0.6  # Faint ones.
     large[25] *= 1000
-    assert 20 in shown(large) and 25 not in shown(large)
+    assert 20 in shown(large) and max(shown(large)) == 20
     tiny = rng.random((200, 3, 3))
     tiny[50:56] += 10
     assert shown(tiny) == set(range(50, 56))
@@ -103,6 +104,8 @@ def test_doses_stand_in_the_order_of_their_numbers(study):
     matrix = study["samples"].assign_coords(dose=("spectrum", ["10", "0", "2.5"] * 3))
     plot = matrix.msw.plot.feature(5000, by="dose")
     assert [text.get_text() for text in drawn(plot).axes[0].get_xticklabels()] == ["0", "2.5", "10"]
+    rows = drawn(matrix.msw.plot.matrix(by="dose")).axes[0].get_yticklabels()
+    assert [text.get_text() for text in rows] == ["0", "2.5", "10"]
 
 
 @pytest.mark.parametrize(

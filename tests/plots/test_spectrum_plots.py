@@ -82,7 +82,7 @@ def test_printed_labels_touch_neither_each_other_nor_the_frame(crowd, width):
     (axes,) = figure.axes
     boxes = [text.get_window_extent() for text in axes.texts]
     assert len(boxes) > width and not any(a.overlaps(b) for a, b in combinations(boxes, 2))
-    assert max(box.y1 for box in boxes) < axes.bbox.y1
+    assert all(axes.bbox.contains(*box.min) and axes.bbox.contains(*box.max) for box in boxes)
     assert axes.texts[0].get_text() == f"{crowd[1].nlargest(1, 'height')['centroid'].item():.3f}"
 
 

@@ -1,6 +1,6 @@
 """The dashboard's small map of an image, and the reading of its pixels."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import holoviews as hv
@@ -45,6 +45,9 @@ class PixelSpectra:
         except MswFlowError:  # One bad pixel must not blank its whole block.
             singly = (self._read(rows[k : k + 1]) for k in range(len(rows) if len(rows) > 1 else 0))
             return {row: curve for part in singly for row, curve in part.items()}
+
+    def in_memory(self, rows: Iterable[int]) -> bool:
+        return all(row in self._kept for row in rows)
 
     def curves(self, rows: Ints) -> Iterator[tuple[int, Curve]]:
         """Each of these rows that can be read, in any order."""

@@ -1,6 +1,6 @@
 """The dashboard's view of an image: a peak gives its ion image, and a region its mean spectrum."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -111,6 +111,10 @@ class ImageView:
         distances = np.abs(self._images["mz"].values - np.mean(window))
         return int(distances.argmin()) if distances.min() <= np.ptp(window) / 2 else None
 
+    def _reading(self, rows: Iterable[int]) -> Any:
+        """A context that shows a spinner, if these pixels must be read from their file."""
+        return self._pane.param.update(loading=not self._spectra.in_memory(rows))
+
     def _clicked(self, mz: float, peak: int | None) -> None:
         if len(self._mean.x) < 2:
             return
@@ -120,11 +124,11 @@ class ImageView:
         (text,) = peak_labels.written(np.mean(window, keepdims=True), np.array([reach / 10]))
         if place is not None and self._images is not None:
             self._plane = self._images[place].compute()
-            self._title = f"m/z {text}: the run's feature"
+            self._title = f"m/z {text}"
         else:
-            with self._pane.param.update(loading=True):
+            with self._reading(range(self._origin.count)):
                 self._plane = self._spectra.image(window, np.sum)
-            self._title = f"m/z {text} ± {reach:.2g}, summed"
+            self._title = f"m/z {text} ± {reach:.2g}"
         with pn.io.hold():
             self._changes.event()
             self.overview.mark(window)
@@ -134,7 +138,7 @@ class ImageView:
             return
         rows = np.flatnonzero(inside(geometry, self._origin.labels["x"], self._origin.labels["y"]))
         x = self._mean.x if len(rows) else np.empty(0)
-        with self._pane.param.update(loading=True):
+        with self._reading(rows.tolist()):
             y = mean_on(x, (curve for _, curve in self._spectra.curves(rows)))
         self._outline = np.vstack([geometry, geometry[:1]]) if len(rows) else np.empty((0, 2))
         self._region = pd.DataFrame({"mz": x, "intensity": y})

@@ -46,8 +46,9 @@ class LinkedPlots:
         self.layout = hv.DynamicMap(self._spectrum, streams=[self.zoom, self._changes])
         if scalogram:
             wavelets = hv.DynamicMap(self._wavelets, streams=[self.zoom, self._changes])
-            both = (self.layout + wavelets).cols(1)
-            self.layout = styled(both, sizing_mode="stretch_width", toolbar=None, merge_tools=False)
+            # Styled while empty: HoloViews would otherwise style both plots anew at every redraw.
+            column = styled(hv.Layout(), sizing_mode="stretch_width", toolbar=None, merge_tools=False)
+            self.layout = column.clone([self.layout, wavelets]).cols(1)
         height = _WITH_SCALOGRAM if scalogram else _ALONE
         upper = style.frame("", height, "width", self._steer, following(above=LABEL_PIXELS / height))
         lower = style.frame("", _ALONE + 60 - height, "width", self._steer, self._fit_scales)

@@ -15,6 +15,7 @@ from msw_flow.plots.spectrum_plot import labels_of
 from msw_flow.plots.style import MZ, styled
 from msw_flow.plots.traces import INTENSITY, Trace, curve
 
+CHOSEN = "#f5c04a"
 SECOND = style.CATEGORIES[1]
 _AIM = 0.006  # How far a click may miss, as a share of the plot's width: about seven pixels.
 
@@ -63,8 +64,8 @@ class Overview:
         trace = self._trace
         band = styled(
             hv.VSpan(*self._chosen),
-            color="#f5c04a",
-            line_color="#f5c04a",
+            color=CHOSEN,
+            line_color=CHOSEN,
             alpha=0.5,
             level="underlay",
             apply_ranges=False,

@@ -137,7 +137,8 @@ class Dashboard(pn.viewable.Viewer):
 
     def show(self, *args: Any, **options: Any) -> Any:
         """Serve it and open a browser, as Panel's `show` does, but on loopback unless given an `address`."""
-        return super().show(*args, **{"address": "localhost"} | options)
+        options.setdefault("address", "localhost")
+        return super().show(*args, **options)
 
     @property
     def peaks(self) -> pd.DataFrame:

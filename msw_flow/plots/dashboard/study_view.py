@@ -6,12 +6,13 @@ import holoviews as hv
 import numpy as np
 import pandas as pd
 import panel as pn
+from bokeh.models.annotations.geometry import BoxAnnotation
 
 from msw_flow.errors import ConfigError
 from msw_flow.plots import style
 from msw_flow.plots.averaging import mean_of
 from msw_flow.plots.dashboard.controls import WIDE
-from msw_flow.plots.dashboard.overview import Overview
+from msw_flow.plots.dashboard.overview import CHOSEN, Overview
 from msw_flow.plots.dashboard.tables import MOST_ROWS, rounded, selectable
 from msw_flow.plots.dashboard.text import key, text_pane
 from msw_flow.plots.downsampling import Window, extent, nearest
@@ -147,7 +148,9 @@ class StudyView:
         low, high = extent(np.concatenate([path["intensity"] for path in paths]))
         limits = (low - 0.04 * (high - low), high + 0.06 * (high - low))
         lines = hv.Contours([path for path in paths if len(path["mz"])], [MZ, INTENSITY], ["color", "group"])
-        look = style.frame(self._source, _HEIGHT, "both", _showing(window, limits))
+        look = style.frame(
+            self._source, _HEIGHT, "both", _showing(window, limits), _shading(self._window(0.5))
+        )
         look |= {"toolbar": None, "shared_axes": False, "show_legend": False}
         return styled(lines, **look, color="color", line_width=1.5, tools=style.hover(("group", "@group")))
 
@@ -156,6 +159,19 @@ class StudyView:
         plot = values_by_group(column, self._groups, "Each sample, and the medians", _HEIGHT)
         look = plot.opts.get("plot", backend="bokeh").kwargs
         return styled(plot, hooks=[*look["hooks"], _showing(look["xlim"], look["ylim"])])
+
+
+def _shading(window: Window) -> Any:
+    """A hook that marks the feature, which may stand beside a taller one."""
+
+    def hook(plot: Any, _: Any) -> None:
+        if "band" not in plot.handles:
+            look: dict[str, Any] = {"fill_color": CHOSEN, "fill_alpha": 0.2, "line_color": None}
+            plot.handles["band"] = BoxAnnotation(level="underlay", **look)
+            plot.state.add_layout(plot.handles["band"])
+        plot.handles["band"].update(left=window[0], right=window[1])
+
+    return hook
 
 
 def _showing(across: Window, up: Window) -> Any:

@@ -82,7 +82,8 @@ class Tuning:
         given = dict(view.options)
         view.peaks = view.candidates = detect_peaks(one.chunk, **given).assign(spectrum=view.number)
         if "keep_rejected" in given:
-            view.candidates = detect_peaks(one.chunk, **given | {"keep_rejected": True, "shape": False})
+            every: dict[str, Any] = given | {"keep_rejected": True, "shape": False}
+            view.candidates = detect_peaks(one.chunk, **every)
             rejected = view.candidates[~view.candidates["accepted"]]
             passed = {name: True for name in rejected if name.startswith("passes_") or name == "accepted"}
             view.candidates = pd.concat([view.peaks.assign(**passed), rejected])
@@ -109,11 +110,9 @@ class Tuning:
         if own:
             steps = [own_options(stage, given) for stage in (cwt_steps.local_maxima, cwt_steps.ridges)]
             found = self._remembered("ridges", (key, steps), lambda: _ridges(coefficients, *steps))
-            plain = {"keep_rejected": True, "shape": False, "refine": False}
-            paths, judged = (
-                paths_of(found),
-                cwt_steps.peaks(found, **own_options(cwt_steps.peaks, given) | plain),
-            )
+            plain: dict[str, Any] = {"keep_rejected": True, "shape": False, "refine": False}
+            paths = paths_of(found)
+            judged = cwt_steps.peaks(found, **own_options(cwt_steps.peaks, given) | plain)
             mz = np.where(paths == ABSENT, np.nan, one.mz[paths])
             view.ridges = mz, found["scale"].values, ridge_verdicts(finest(paths), judged)
         else:
