@@ -1,9 +1,10 @@
-"""How long the dashboard takes to follow a parameter, a click on a feature, and a drawn region.
+"""How long the dashboard takes to follow a parameter, a zoom, a click on a feature, and a drawn region.
 
     python benchmarks/redraw.py
 
 It drives `msw-flow dashboard` in headless Chromium, so it needs the test extra and chromium on PATH. The
 clock runs in the page: from the key or the button until every plot on view has new data and is painted.
+The CPU time of server and browser together is given too, since other work on the machine changes it little.
 The exit status is 1 if a median is over half a second.
 """
 
@@ -17,6 +18,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import psutil
 from playwright.sync_api import sync_playwright
 
 import msw_flow
@@ -78,17 +80,25 @@ def dashboard(browser, source, tab=None):
             server.send_signal(signal.SIGINT)
 
 
+def cpu_ms():
+    """What the server and the browser have used so far."""
+    return 1000 * sum(sum(child.cpu_times()[:2]) for child in psutil.Process().children(recursive=True))
+
+
 def timed(page, name, plots, action):
     """Print the times of `action(round)`, which changes so many plots. Returns their median."""
     page.wait_for_timeout(3000)
     times = []
+    work = []
     for turn in range(WARM_UP + ROUNDS):
         page.evaluate(START_CLOCK, plots)
+        before = cpu_ms()
         action(turn)
         times.append(page.wait_for_function("window.took").json_value())
+        work.append(cpu_ms() - before)
         page.wait_for_timeout(500)
     median = np.median(times[WARM_UP:])
-    print(f"{name:44}{median:10.0f}{max(times[WARM_UP:]):10.0f}", flush=True)
+    print(f"{name:44}{median:10.0f}{max(times[WARM_UP:]):10.0f}{np.median(work[WARM_UP:]):10.0f}", flush=True)
     return median
 
 
@@ -99,6 +109,15 @@ def type_in(page, name, values, turn):
 
 def click(page, plot, places, turn):
     page.mouse.click(*page.evaluate(PLACE, [plot, places[turn % len(places)], None]))
+
+
+def zoom(page, turn):
+    """Drag across a little less than is on view."""
+    left, right = (page.evaluate(PLACE, [-1, mz, None]) for mz in (3000 + 200 * turn, 18_000 - 1000 * turn))
+    page.mouse.move(*left)
+    page.mouse.down()
+    page.mouse.move(right[0], right[1] + 10, steps=2)
+    page.mouse.up()
 
 
 def draw_region(page, turn):
@@ -118,7 +137,10 @@ def tuning(browser, folder):
             page.get_by_label("Method", exact=True).select_option(method)
             plots = 2 if method == "cwt" else 1  # With the scalogram.
             page.wait_for_function(f"{ON_VIEW}.length == {plots}")
+            if name == "scales":
+                page.get_by_text("more parameters").click()
             yield timed(page, f"{method}: {name}", plots, partial(type_in, page, name, values))
+        yield timed(page, "a zoom", 1, partial(zoom, page))
 
 
 def study(browser, folder):
@@ -143,7 +165,7 @@ def image(browser, folder):
 
 
 def main():
-    print(f"{'change':44}{'median ms':>10}{'slowest':>10}")
+    print(f"{'change':44}{'median ms':>10}{'slowest':>10}{'CPU ms':>10}")
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         medians = [median for part in (tuning, study, image) for median in part(browser, Path(folder))]
