@@ -172,8 +172,9 @@ def _tidy_color_bar(figure: Any, bar: ColorBar) -> None:
     if isinstance(bar.color_mapper, LinearColorMapper):
         bar.formatter = ticks.formatter()
     if bar.title and bar.title_text_font_size != "0px":  # Its own title can only stand at its foot.
-        look = {"text_font_style": "normal", "text_font_size": "10pt", "align": "center", "standoff": 0}
-        figure.add_layout(Title(text=bar.title, **look), "right")
+        title = Title(text=bar.title, text_font_style="normal", text_font_size="10pt", align="center")
+        title.standoff = 0
+        figure.add_layout(title, "right")
         figure.toolbar_sticky = False
         bar.title_text_font_size = "0px"
 
