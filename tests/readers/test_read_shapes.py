@@ -226,6 +226,14 @@ SHAPES = {
     "long: key last": ([[*row[1:], row[0]] for row in long(TIDY, NAMES, order="mz")], SHARED, NAMED),
     "long: melted": ([[b, a, c] for a, b, c in long(["variable", "mz", "value"], NAMES)], SHARED, NAMED),
     "long: numbered rows": ([[k or "", *row] for k, row in enumerate(long(TIDY, NAMES))], SHARED, NAMED),
+    "long: shuffled with their numbers": (
+        [
+            [int(row[-1] * 7) % 480 if k else "", *row]
+            for k, row in enumerate(long(TIDY, SORTED, order="random"))
+        ],
+        SHARED,
+        {"name": SORTED},
+    ),
     "long: named once": (once(long(TIDY, NAMES)), SHARED, NAMED),
     "long: like a summary": (long(TIDY, ["Ann", "Bo", "Cy", "Max"]), SHARED, {}),
     "long: a total below": ([*long(TIDY, NAMES), ["Total", 9e5, 9e5]], SHARED, NAMED),
@@ -340,6 +348,7 @@ def square(corner, top, side):
         ("", range(101, 161), MZ, "columns"),
         ("Sample", range(1, 41), MZ, "columns"),
         ("m/z", np.arange(1, 300) / 4, range(50, 110), "columns"),
+        ("m/z", (MZ - 1100).round(4), range(1, 26), "rows"),
         ("Sample", range(101, 126), MZ[:60], "columns"),
         ("", range(130), MZ[:4], "columns"),
         ("", np.arange(1, 30) / 2, MZ[:8], "columns"),

@@ -169,7 +169,7 @@ def _roles(preview: Preview, options: ReadOptions) -> _Roles | None:
     unknown = [
         column
         for column in sorted(set(numbers) - set(intensities))
-        if not (intensities and _numbers_the_rows(header[column], head[:, column]))
+        if not (intensities and names.is_counter(header[column]) and not _has_fractions(head[:, column]))
     ]
     taken = set(intensities or unknown[-1:])
     candidates = {
@@ -194,11 +194,11 @@ def _axis(header: list[str], head: Array, numeric: list[int], options: ReadOptio
     if has_words and measured[:1] == [0] and any(header) and _numbers_the_rows(header[0], head[:, 0]):
         measured = measured[1:]
     # A corner such as "sample" may head the names of columns, above their m/z.
-    is_first_open = measured[:1] == [0] or (numeric[:1] == [0] and bool((head[:, 0] % 1).any()))
+    is_first_open = measured[:1] == [0] or (numeric[:1] == [0] and _has_fractions(head[:, 0]))
     if len(measured) < 2 or (is_first_open and columns.is_ordered(head[:, 0]) and _all_differ(head[:, 0])):
         return None
     leading = head[:, measured[:-2]]
-    return measured[-2] if (leading % 1 == 0).all() and len(header) <= _NARROW else None
+    return measured[-2] if (leading == leading.round()).all() and len(header) <= _NARROW else None
 
 
 def _evidence(title: str, is_numeric: bool, is_position: bool) -> Evidence | None:
@@ -216,18 +216,22 @@ def _intensities(named: list[int], others: list[int], head: Array) -> list[int]:
     varied = [column for column in others if 2 * len(np.unique(head[:, column])) > len(head)]
     if named:
         return sorted(named + varied) if len(head) > 8 else named
-    fractional = [column for column in varied if column != others[-1] and (head[:, column] % 1).any()]
+    fractional = [column for column in varied if column != others[-1] and _has_fractions(head[:, column])]
     return fractional + others[-1:]
 
 
 def _may_be_labels(values: Array, mz: Array, beside_intensities: bool) -> bool:
     """Whether numbers repeat, or m/z repeats or is shuffled, or they are whole, as sample numbers are."""
     repeats = min(len(np.unique(values)), len(np.unique(mz))) <= max(1, len(values) // 2)
-    return repeats or not columns.is_ordered(mz) or (beside_intensities and not (values % 1).any())
+    return repeats or not columns.is_ordered(mz) or (beside_intensities and not _has_fractions(values))
 
 
 def _numbers_the_rows(title: str, values: Array) -> bool:
     return names.is_counter(title) and columns.counts_rows(values)
+
+
+def _has_fractions(values: Array) -> bool:
+    return bool((values != values.round()).any())
 
 
 def _all_differ(values: Array) -> bool:

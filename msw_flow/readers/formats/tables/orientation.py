@@ -99,7 +99,7 @@ def find_top(opening: Opening, delimiter: str, options: ReadOptions) -> Top | No
 
 def _wins(top: Top, axis: Array, rivals: list[tuple[str, Array]], has_corner: bool, opening: Opening) -> bool:
     """Whether the top, which begins with `axis`, is clearly more of an m/z axis than any side."""
-    is_numbering = columns.counts_rows(axis) or (axis.min() < _LOWEST_MZ and not _is_measured(axis))
+    is_numbering = columns.counts_rows(axis) or (_starts_low(axis) and not _is_measured(axis))
     if is_numbering and any(_may_be_mz(title, values) for title, values in rivals):
         return False
     length = top.stop - top.start
@@ -226,11 +226,16 @@ def _merit(values: Array, length: int, other_length: int) -> int:
     """How much like an m/z axis values are, of which these are the first."""
     steps = np.abs(np.diff(values))
     is_whole = not (values % 1).any()
-    merit = -3 if columns.counts_rows(values) else -int(is_whole) - int(values.min() < _LOWEST_MZ)
-    merit += values.min() >= _LOWEST_MZ and _is_measured(values)
+    merit = -3 if columns.counts_rows(values) else -int(is_whole) - int(_starts_low(values))
+    merit += not _starts_low(values) and _is_measured(values)
     merit -= 2 * (length < _LONG_RUN) + 2 * (length <= _FEW)
     merit -= len(steps) > 2 and bool(steps.max() > 5 * np.median(steps) > 0)
     return merit + (length >= max(4 * other_length, _MANY_POINTS))
+
+
+def _starts_low(values: Array) -> bool:
+    """As doses and times do. Below zero they do not, but the axis of a SELDI spectrum does."""
+    return bool(0 <= values.min() < _LOWEST_MZ)
 
 
 def _is_measured(values: Array) -> bool:
