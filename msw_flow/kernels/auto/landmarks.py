@@ -42,6 +42,14 @@ _MARGIN = 3  # Coefficients at each end of a row, which mirroring bends.
 _SHORT_ROW = 100  # So short a row is mostly peak. Its noise is at most that of the row before.
 _MEDIUM_ROW = 256  # Up to this length, it is at most `_GROWTH` times that.
 _GROWTH = 1.2
+# The widths of `_HumpRules`, as shares of the spectrum's length. A short one is allowed larger shares, each
+# up to a number of samples.
+_NARROW_HUMP = 1 / 64
+_WIDE_HUMP = 1 / 16
+_SHORT_SHARE = 1 / 7
+_SHORT_HUMP = 250.0
+_TINY_SHARE = 1 / 3
+_TINY_HUMP = 60.0
 
 
 class _Octave(NamedTuple):
@@ -62,11 +70,12 @@ class _HumpRules(NamedTuple):
 
 
 def _hump_rules(length: int) -> _HumpRules:
-    """Shares of the spectrum's length, which are more generous for a short one. Tuned on edge cases."""
+    if_short = min(_SHORT_SHARE * length, _SHORT_HUMP)
+    if_tiny = min(_TINY_SHARE * length, _TINY_HUMP)
     return _HumpRules(
-        narrow=length / 64,
-        medium=max(length / 16, 60.0),
-        widest=max(length / 16, min(length / 7, 250.0), min(length / 3, 60.0)),
+        narrow=_NARROW_HUMP * length,
+        medium=max(_WIDE_HUMP * length, _TINY_HUMP),
+        widest=max(_WIDE_HUMP * length, if_short, if_tiny),
     )
 
 

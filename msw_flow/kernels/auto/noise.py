@@ -94,7 +94,7 @@ def nearby_mean(values: Floats, free: Flags, reach: int, cautious: bool) -> Floa
 
 def roughness_near(signal: Signal, own: Floats, free: Flags) -> Floats:
     """The cells' `own` roughness, averaged over the noisier side of each."""
-    rounding = max(FLOOR**2, signal.grain**2 / 12)
+    rounding = max(FLOOR**2, signal.grain**2 / 12)  # The variance of an even error within a step.
     reach = max(_ROUGH * len(own) // len(signal.y), _FEWEST_CELLS)
     return np.maximum(nearby_mean(own, free, reach, True), rounding)
 

@@ -26,7 +26,8 @@ _ROUND = 0.34  # A peak has at least this roundness: its width is 1.6 samples or
 _ISLANDS = 0.15  # There are at least this many islands to a maximum. Noise would put more on each.
 _FEWEST_ISLANDS = 20  # With fewer, and no gaps, it may be any signal without noise.
 _MOSTLY = 0.5  # Of the maxima that have an island to themselves, this share is round. Single ions: 0.1.
-_SPREAD = 8.0  # The lowest fifth of the maxima spans less than this factor. That of single ions: 11.
+_LOW = 0.2  # The lowest maxima, this share of all,
+_SPREAD = 8.0  # span less than this factor. Those of single ions: 11.
 # A transform gives noise the width of a peak, but one ion's pulse is narrower than a peak of many ions.
 _TALLEST = 10  # So many of the tallest peaks
 _BROAD = 1.35  # are less than this many times wider than the lone maxima. Fourier scans: 0.87 to 1.05.
@@ -76,7 +77,7 @@ def learn_islands(mz: Floats, y: Floats, false_peaks: float, fwhm: Floats | None
     height = maxima["height"][rounded]
     order = height.argsort(kind="stable")
     lowest = height[order[int(_CUT_QUANTILE * len(order))]]
-    if len(order) >= _FEWEST_ISLANDS and height[order[len(order) // 5]] > _SPREAD * lowest:
+    if len(order) >= _FEWEST_ISLANDS and height[order[int(_LOW * len(order))]] > _SPREAD * lowest:
         return None
     widths = (maxima["fwhm"] / maxima["step"])[rounded][order]
     lone_widths = widths[lone[rounded][order]]

@@ -46,7 +46,10 @@ _SHRINK = 0.9  # The usual step falls by at most this factor from one sample to 
 _CLEAR_BEND = 3.0  # A tail must curve by this many standard deviations,
 _LOW_TAIL = 0.2  # and by less than this share of the height.
 _BOX_WIDTH = 0.8  # A peak's width over that of the box which fits it best.
-_WIDEST = 8  # A guess is at most this fraction of the spectrum.
+_WIDEST = 8  # A guess is at most this fraction of the spectrum,
+_BOX_GROWTH = 3  # and each box that is tried is this fraction wider than the last.
+AVERAGED = 0.25  # A level is the mean within this many widths.
+_STILL_FALLING = 4.0  # A foot further off, in widths, may lie on a tail.
 _LEFT, _RIGHT = range(2)
 
 
@@ -79,7 +82,7 @@ def guess_widths(sums: Floats, shapes: Shapes) -> None:
             if contrast > best:
                 best = contrast
                 width = max(_BOX_WIDTH * span, 2.0)
-            radius += 1 + radius // 3
+            radius += 1 + radius // _BOX_GROWTH
         shapes[k]["width"] = width
 
 
@@ -126,7 +129,7 @@ def _foot(
     """
     far = at + side * min(abs(limit - at), int(reach * width) + 1)
     end = _before_gap(mz, at, far, side)
-    radius = int(width / 4)
+    radius = int(AVERAGED * width)
     start = at + side * max(min(int(width / 2), abs(end - at) // 2), 1)
     foot = end
     lowest = np.inf
@@ -177,7 +180,7 @@ def place_feet(mz: Floats, sums: Floats, floor: float, shapes: Shapes, reach: fl
             side = 2 * hand - 1
             limit = shapes[k + side]["at"] if 0 <= k + side < count else hand * (len(mz) - 1)
             foot = _foot(mz, sums, at, width, reach, limit, side)
-            still_falling = abs(foot[0] - at) > REACH * 2 / 3 * width
+            still_falling = abs(foot[0] - at) > _STILL_FALLING * width
             if tails and still_falling and _has_tail(sums, at, width, limit, side):
                 foot = _foot(mz, sums, at, _LONG * width, reach, limit, side)
             feet[hand, k], levels[hand, k], samples[hand, k] = foot

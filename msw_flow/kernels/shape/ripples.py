@@ -3,7 +3,7 @@
 import numpy as np
 
 from msw_flow.kernels.jit import Floats, Ints, inner, kernel
-from msw_flow.kernels.shape.feet import REACH, SHAPE, mean_around
+from msw_flow.kernels.shape.feet import AVERAGED, REACH, SHAPE, mean_around
 from msw_flow.kernels.shape.outline import outlined, running_sums
 
 COLUMNS = ("centroid", "height", "fwhm", "area", "mz_left", "mz_right")
@@ -46,7 +46,7 @@ def find_hosts(y: Floats, index: Ints, width: Floats) -> Ints:
 @inner
 def _contrast(sums: Floats, at: int, width: float) -> float:
     """How far a peak stands above the signal one width away."""
-    radius = int(width / 4)
+    radius = int(AVERAGED * width)
     left = mean_around(sums, max(at - int(width), 0), radius)
     right = mean_around(sums, min(at + int(width), len(sums) - 2), radius)
     return mean_around(sums, at, radius) - (left + right) / 2
