@@ -144,7 +144,8 @@ def test_validate_refuses_what_run_does(cli, plate, monkeypatch, rest, message):
     Path("job.yaml").write_text(f"inputs: '{plate}/s0[01].csv'\n{rest}")
     status, printed = cli("validate", "job.yaml")
     assert status == 2 and message in printed
-    assert cli("run", "job.yaml", "-o", "out") == (status, printed)
+    status, when_run = cli("run", "job.yaml", "-o", "out")
+    assert (status, when_run.strip()) == (2, printed.strip())
     assert names_in(".") == {"job.yaml"}
 
 
