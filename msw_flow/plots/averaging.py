@@ -1,11 +1,17 @@
 """The mean of some spectra, for viewing. They are taken one at a time, and may each have their own axis."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 
+from msw_flow.errors import MswFlowError
 from msw_flow.kernels.jit import Floats
 from msw_flow.kernels.study.regrid import close_gaps
+from msw_flow.plots.selection import no_peaks
+from msw_flow.stages.detection.detect_peaks import detect_peaks
 
 Curve = tuple[Floats, Floats]
 _STRETCHES = 64  # The spacing of points is measured in so many parts of the axis.
@@ -52,3 +58,12 @@ def mean_on(axis: Floats, curves: Iterable[Curve]) -> Floats:
 def mean_of(curves: Sequence[Curve]) -> Curve:
     axis = common_axis([x for x, _ in curves])
     return axis, mean_on(axis, curves)
+
+
+def peaks_of_mean(x: Floats, y: Floats, detection: Mapping[str, Any]) -> pd.DataFrame:
+    """Peaks to label a mean with. One that the detection refuses is still worth showing, with none."""
+    try:
+        peaks: pd.DataFrame = detect_peaks(xr.DataArray(y, {"mz": x}, "mz"), **detection)
+    except MswFlowError:
+        return no_peaks()
+    return peaks

@@ -52,8 +52,10 @@ class _Components:
         peaks = peaks.nlargest(_MOST_COMPONENTS, "height")
         layers = []
         for status, name, color in (("fitted", "component", _FOUND), ("added", "hidden peak", _ADDED)):
-            if (self._peaks["fit_status"] == status).any():
-                outlines = [self._outline(peak) for peak in peaks["peak"][peaks["fit_status"] == status]]
+            if len(every := self._peaks["peak"][self._peaks["fit_status"] == status]):
+                shown = peaks["peak"][peaks["fit_status"] == status]
+                # With none in view, one from elsewhere gives the legend its swatch.
+                outlines = [self._outline(peak) for peak in (shown if len(shown) else every[:1])]
                 shapes = hv.Polygons(outlines, [self._axis, INTENSITY], label=name)
                 look = {"fill_color": color, "fill_alpha": 0.25, "line_color": color, "line_width": 0.8}
                 layers.append(style.styled(shapes, **look, show_legend=True, apply_ranges=False))

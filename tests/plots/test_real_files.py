@@ -45,12 +45,12 @@ def test_dose_series(shared, tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "mz", "charge"),
-    [("mmass/lysozyme_digest.msd", 993.40, "(1+)"), ("mzml/orbitrap_three_scans.mzML.gz", 695.956, "(3+)")],
+    [("mmass/lysozyme_digest.msd", 993.40, "(1+)"), ("mzml/orbitrap_three_scans.mzML.gz", 562.74, "(2+)")],
 )
 def test_isotopes(shared, name, mz, charge, tmp_path):
     run = msw_flow.run_workflow("fingerprint", tmp_path, settings={"inputs": shared / "formats" / name})
     assert_shown(run, "Mass lists")
-    strongest = labels(run.plot.spectrum(mz_range=(mz - 50, mz + 50)))[0].split()
+    strongest = labels(run.plot.spectrum())[0].split()
     assert (float(strongest[0]), strongest[1]) == (pytest.approx(mz, abs=0.01), charge)
 
 

@@ -9,6 +9,8 @@ from pyimzml.ImzMLWriter import ImzMLWriter
 
 import msw_flow
 from msw_flow import ConfigError
+from msw_flow.plots.report.excerpts import Excerpts
+from msw_flow.plots.report.spectra import means as means_section
 
 
 def report(run, path):
@@ -66,6 +68,16 @@ def test_any_kind_of_run(simulate, stages, said, tmp_path):
     workflow = {"inputs": {"simulate": {"count": 2, "length": 2000} | simulate}, "stages": stages}
     text, _ = report(msw_flow.run_workflow(workflow, tmp_path / "run"), tmp_path / "report.html")
     assert said in text and "cannot be shown" not in text
+
+
+def test_groups_get_labelled_means_even_if_the_run_saved_none(tmp_path):
+    workflow = {"inputs": {"simulate": {"count": 4, "length": 2000, "groups": 2}}, "stages": ["detect_peaks"]}
+    run = msw_flow.run_workflow(workflow, tmp_path / "run")
+    _, means = means_section(Excerpts(run))
+    assert [trace.name for trace in means.traces] == sorted(set(run.status["group"]))
+    for trace in means.traces:
+        tallest = run.peaks[run.peaks["group"] == trace.name].nlargest(1, "height").iloc[0]
+        assert (trace.peaks["centroid"] - tallest["centroid"]).abs().min() < tallest["fwhm"] / 2
 
 
 def test_quality_is_measured_on_pixels_that_share_their_files_name(tmp_path):

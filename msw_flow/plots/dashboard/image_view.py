@@ -1,19 +1,16 @@
 """The dashboard's view of an image: a peak gives its ion image, and a region its mean spectrum."""
 
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from typing import Any
 
 import holoviews as hv
 import numpy as np
 import pandas as pd
 import panel as pn
-import xarray as xr
 
-from msw_flow.errors import MswFlowError
 from msw_flow.kernels.jit import Floats
 from msw_flow.plots import peak_labels, style
-from msw_flow.plots.averaging import mean_of, mean_on
+from msw_flow.plots.averaging import mean_of, mean_on, peaks_of_mean
 from msw_flow.plots.dashboard.controls import WIDE
 from msw_flow.plots.dashboard.downloads import as_csv, download
 from msw_flow.plots.dashboard.image_map import PixelSpectra, on_grid
@@ -23,10 +20,8 @@ from msw_flow.plots.downsampling import Window, nearest
 from msw_flow.plots.html import counted, tag
 from msw_flow.plots.maps import picture, with_pixel_size
 from msw_flow.plots.saved import Saved, spread
-from msw_flow.plots.selection import no_peaks
 from msw_flow.plots.style import styled
 from msw_flow.plots.traces import Trace
-from msw_flow.stages.detection.detect_peaks import detect_peaks
 from msw_flow.stages.inputs import numbers
 
 _STAND_INS = 64  # Pixels that are averaged, if no run saved the mean of all.
@@ -83,9 +78,7 @@ class ImageView:
             return Trace(mean.x, mean.y, f"mean of all {count:,} pixels", mean.peaks)
         curves = [curve for _, curve in self._spectra.curves(spread(range(count), _STAND_INS))]
         x, y = mean_of(curves)
-        peaks = no_peaks()
-        with suppress(MswFlowError):  # Any m/z can be clicked all the same.
-            peaks = detect_peaks(xr.DataArray(y, {"mz": x}, "mz"), **detection)
+        peaks = peaks_of_mean(x, y, detection)
         share = f"all {count:,} pixels" if len(curves) == count else f"{len(curves)} of {count:,} pixels"
         return Trace(x, y, f"mean of {share}", peaks)
 

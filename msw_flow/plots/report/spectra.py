@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from msw_flow.plots import maps, peak_labels, style
-from msw_flow.plots.averaging import mean_of
+from msw_flow.plots.averaging import mean_of, peaks_of_mean
 from msw_flow.plots.fits import fit_plots
 from msw_flow.plots.groups import groups_of
 from msw_flow.plots.html import as_numbers, counted, tag
@@ -72,10 +72,12 @@ def _means_of_sample(saved: Excerpts, factor: str) -> Pieces:
     peaks = saved.peaks_of(numbers)
     curves = [on_axis_of(one, peaks[peaks["spectrum"] == one.number]).curve() for one in saved.sample]
     features = saved.features.filter(["mz", "fwhm"])
-    traces = [
-        Trace(*mean_of([curves[row] for row in np.flatnonzero(groups.codes == code)]), name, features)
-        for code, name in enumerate(groups.levels[:MOST_TRACES])
-    ]
+    detection = {name: value for name, value in saved.origin.detection.items() if name != "keep_rejected"}
+    traces = []
+    for code, name in enumerate(groups.levels[:MOST_TRACES]):
+        x, y = mean_of([curves[row] for row in np.flatnonzero(groups.codes == code)])
+        own = features if len(features) else _highest(peaks_of_mean(x, y, detection), _MOST_MARKS)
+        traces.append(Trace(x, y, name, own))
     yield tag("p", f"The run saved no mean spectra. {saved.share(len(numbers))}, averaged for this report.")
     yield from _zoomable(traces, _MEAN_POINTS, title=f"Mean by {factor}", by=factor, marks="none")
 
