@@ -23,8 +23,9 @@ integer: Any = np.int64
 flag: Any = np.bool_
 
 # There is no fastmath, because reordered sums would let results differ between machines. Nothing calls
-# a kernel through a C pointer, and leaving out that wrapper shortens compilation.
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+# a kernel through a C pointer, and leaving out that wrapper shortens compilation. `_nrt` turns on the
+# counting of references to arrays; unless it is given, a function takes it from its first caller.
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": True}
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -61,6 +62,7 @@ def _helper_options() -> dict[str, Any]:
 
 disk_cache = _working_disk_cache()
 _HELPER_OPTIONS = _helper_options()
+_BORROWING_OPTIONS = _HELPER_OPTIONS | {"_nrt": False}
 
 
 def kernel(function: F) -> F:
@@ -79,9 +81,17 @@ def inner(function: F) -> F:
     return cast(F, _compile(**_HELPER_OPTIONS)(function))
 
 
+def borrowing(function: F) -> F:
+    """As `inner`, for a function that makes no array, takes none from a call, and returns none.
+
+    It need not count references, which is slow where threads share them.
+    """
+    return cast(F, _compile(**_BORROWING_OPTIONS)(function))
+
+
 def inline(function: F) -> F:
-    """Compile a small helper that only kernels call, for LLVM to fold into their loops."""
-    return cast(F, _compile(forceinline=True, **_HELPER_OPTIONS)(function))
+    """As `borrowing`, for a small helper that LLVM is to fold into the loops of kernels."""
+    return cast(F, _compile(forceinline=True, **_BORROWING_OPTIONS)(function))
 
 
 def before_compiling(callback: Callable[[bool], None]) -> None:

@@ -16,7 +16,7 @@ from msw_flow.kernels.auto.noise import (
 )
 from msw_flow.kernels.auto.prepare import Signal
 from msw_flow.kernels.auto.trace import CELL, Row, Trace, points_above
-from msw_flow.kernels.jit import Flags, Floats, inner, kernel
+from msw_flow.kernels.jit import Flags, Floats, borrowing, kernel
 
 _FOURTH_DIFFERENCE = 70  # Derived: the variance that it gives white noise.
 # Derived from the smoother: the baseline follows the noise where it is fitted, and misses it under a peak.
@@ -119,7 +119,7 @@ def _stray_ions(signal: Signal, trace: Trace, rise: Floats, row: Row | None = No
     return _STRAY * np.sqrt(signal.gain * (row or trace.smooth).power[points // CELL] * (level + least))
 
 
-@inner
+@borrowing
 def _set_aside(clear: Flags, first: int, last: int) -> None:
     for c in range(max(first, 0) // CELL, min(last // CELL + 1, len(clear))):
         clear[c] = False

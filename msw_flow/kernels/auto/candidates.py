@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from msw_flow.kernels.auto.background import Background
 from msw_flow.kernels.auto.trace import CELL, Trace, points_above
-from msw_flow.kernels.jit import Flags, Floats, Ints, inline, inner, integer, kernel
+from msw_flow.kernels.jit import Flags, Floats, Ints, borrowing, inline, integer, kernel
 
 CANDIDATE = np.dtype(
     [
@@ -71,7 +71,7 @@ def _is_top(row: Floats, j: int) -> bool:
     return 0 < j < len(row) - 1 and row[j - 1] < row[j] >= row[j + 1]
 
 
-@inner
+@borrowing
 def _vertex(grid: Ints, row: Floats, j: int) -> tuple[float, float]:
     """Place and height of the top of the parabola through a maximum and its two neighbours."""
     before = grid[j] - grid[j - 1]
@@ -84,7 +84,7 @@ def _vertex(grid: Ints, row: Floats, j: int) -> tuple[float, float]:
     return grid[j] + shift, row[j] + slope * shift / 2
 
 
-@inner
+@borrowing
 def _saddle(rise: Floats, j: int, side: int) -> tuple[int, bool]:
     """The lowest point on one side of `j`, and whether a higher maximum lies beyond it."""
     lowest = j
@@ -100,7 +100,7 @@ def _saddle(rise: Floats, j: int, side: int) -> tuple[int, bool]:
     return lowest, False
 
 
-@inner
+@borrowing
 def _crossing(grid: Ints, rise: Floats, j: int, level: float, side: int) -> float:
     """The sample at which `rise` falls to `level`, or tops its value at `j`."""
     i = j
@@ -111,7 +111,7 @@ def _crossing(grid: Ints, rise: Floats, j: int, level: float, side: int) -> floa
     return grid[i] * 1.0
 
 
-@inner
+@borrowing
 def _has_flank(smooth: Floats, hat: Floats, rise: float, unit: float, j: int, side: int, reach: int) -> bool:
     """Whether the spectrum falls or turns convex on this side, as it does not beyond a step's corner."""
     curved = hat[j] > _CLEARLY_CURVED * unit and _END <= j < len(hat) - _END
@@ -123,7 +123,7 @@ def _has_flank(smooth: Floats, hat: Floats, rise: float, unit: float, j: int, si
     return False
 
 
-@inner
+@borrowing
 def near_taken(taken: Flags, j: int, reach: int) -> bool:
     near = False
     for i in range(max(j - reach, 0), min(j + reach + 1, len(taken))):
@@ -131,7 +131,7 @@ def near_taken(taken: Flags, j: int, reach: int) -> bool:
     return near
 
 
-@inner
+@borrowing
 def note(
     found: Candidates, k: int, place: float, width: float, score: float, point: int, apart: bool
 ) -> None:
@@ -187,7 +187,7 @@ def summits(evidence: Evidence) -> Candidates:
     return found[:count]
 
 
-@inner
+@borrowing
 def _dip(y: Floats, first: int, last: int, radius: int) -> float:
     """How far the running mean between two samples falls and then rises again, by the lesser of the two."""
     highest = valley = -np.inf

@@ -18,13 +18,17 @@ _TINY = np.finfo(float).tiny
 
 def fit(mz: Floats, y: Floats, false_peaks: float, fwhm: Floats | None = None) -> Model | Islands | None:
     """Learn a spectrum, unless it is constant or too short. `fwhm` is known for each sample, in m/z."""
-    if len(y) < _SHORTEST or not _TINY < y.max() - y.min() < np.inf:
+    if len(y) < _SHORTEST:
+        return None
+    low = float(y.min())
+    span = float(y.max()) - low
+    if not _TINY < span < np.inf:
         return None
     keep_work_arrays()
-    if islands := learn_islands(mz, y, false_peaks, fwhm):
+    if low >= 0 and (islands := learn_islands(mz, y, false_peaks, fwhm)):
         return islands
     compile_ahead(USUAL_KERNELS)
-    return learn_model(mz, y, false_peaks, fwhm)
+    return learn_model(mz, y, low, span, false_peaks, fwhm)
 
 
 def find_peaks(mz: Floats, y: Floats, model: Model | Islands, rejected: bool) -> Peaks:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msw_flow.kernels.jit import Flags, Floats, Ints, inner, kernel
+from msw_flow.kernels.jit import Flags, Floats, Ints, borrowing, kernel
 
 _NEUTRON = 1.003  # Derived: the distance of singly charged isotopes, in m/z.
 
@@ -32,7 +32,8 @@ _TALLEST_LOBE = 0.03  # but not this share of its peak.
 class Scene(NamedTuple):
     """A spectrum above its baseline, and its peaks by ascending m/z."""
 
-    axis: Floats  # The m/z of each value of `level`.
+    axis: Floats
+    samples: Ints  # Where on the `axis` each value of `level` lies.
     level: Floats
     mz: Floats
     step: Floats  # Of the axis, at each peak.
@@ -58,37 +59,39 @@ def find_echoes(scene: Scene, irregular: bool = False) -> Flags:
     return echo
 
 
-@inner
-def _highest(axis: Floats, level: Floats, mz: float, reach: float, step: float) -> float:
+@borrowing
+def _highest(scene: Scene, mz: float, reach: float, step: float) -> float:
     """The highest level within `reach` of `mz`, and at least that of the nearest value not past a gap."""
     reach = max(reach, step / 2)
-    low, high = 0, len(axis)
+    axis, samples, level = scene.axis, scene.samples, scene.level
+    low = 0
+    high = len(level)
     while low < high:
         middle = (low + high) // 2
-        if axis[middle] < mz - reach:
+        if axis[samples[middle]] < mz - reach:
             low = middle + 1
         else:
             high = middle
     highest = 0.0
-    while low < len(axis) and axis[low] <= mz + reach:
+    while low < len(level) and axis[samples[low]] <= mz + reach:
         highest = max(highest, level[low])
         low += 1
     return highest
 
 
-@inner
+@borrowing
 def _recurs(scene: Scene, tallest: Ints, source: int, k: int) -> bool:
     """Whether the `tallest` peaks have what peak `k` is to `source`."""
-    axis, level, mz, step, fwhm, height, visible = scene
+    _, _, _, mz, step, fwhm, height, visible = scene
     offset = mz[k] - mz[source]
     # Isotopes recur too. They lie one or two neutrons away, or carry on a falling series.
     neutrons = np.rint(offset / _NEUTRON)
     slack = _ISOTOPE_SLACK * fwhm[source]
     if fwhm[source] < _NEUTRON / 2 and neutrons and abs(offset - neutrons * _NEUTRON) < slack:
-        before = _highest(axis, level, mz[k] - np.sign(offset) * _NEUTRON, slack, step[k])
+        before = _highest(scene, mz[k] - np.sign(offset) * _NEUTRON, slack, step[k])
         if abs(neutrons) <= 2 or before > _AS_MUCH * height[k]:
             return False
-    opposite = _highest(axis, level, mz[source] - offset, _TOLERANCE * fwhm[source], step[source])
+    opposite = _highest(scene, mz[source] - offset, _TOLERANCE * fwhm[source], step[source])
     if opposite > height[source]:
         return False
     share = height[k] / height[source]
@@ -104,10 +107,10 @@ def _recurs(scene: Scene, tallest: Ints, source: int, k: int) -> bool:
         reach = _TOLERANCE * fwhm[witness] + _DRIFT * abs(offset)
         # In a carpet of weak peaks there is as much at any offset, also beyond the reach of echoes.
         elsewhere = mz[witness] - abs(offset) - _REACH * fwhm[witness]  # No isotopes follow on this side.
-        if _AS_MUCH * expected < _highest(axis, level, elsewhere, reach, step[witness]) < expected / _AS_MUCH:
+        if _AS_MUCH * expected < _highest(scene, elsewhere, reach, step[witness]) < expected / _AS_MUCH:
             against += 1
             continue
-        seen = _highest(axis, level, place, reach, step[witness])
+        seen = _highest(scene, place, reach, step[witness])
         if seen > expected / _AS_MUCH:
             against += _CROWDED
         elif seen < expected * _AS_MUCH:

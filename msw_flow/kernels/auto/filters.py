@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from msw_flow.kernels.jit import Floats, Ints, inline, inner, integer
+from msw_flow.kernels.jit import Floats, Ints, borrowing, inner, integer
 from msw_flow.kernels.simd import LANES, load, splat, store
 
 FWHM_PER_SIGMA = float(np.sqrt(8 * np.log(2)))
@@ -46,7 +46,7 @@ def mexican_hat(sigma: float) -> Floats:
     return taps
 
 
-@inner
+@borrowing
 def _mirrored(y: Floats, first: int, weights: Floats) -> float:
     """One output whose taps start at sample `first`, with `y` mirrored where they pass its ends."""
     total = 0.0
@@ -85,7 +85,7 @@ def _convolve_span(y: Floats, weights: Floats, first: int, count: int) -> Floats
     return out[:count]
 
 
-@inline
+@inner
 def convolve(y: Floats, weights: Floats) -> Floats:
     """Apply a symmetric filter at every sample, mirroring `y` at its ends."""
     return _convolve_span(y, weights, integer(0), len(y))
@@ -116,7 +116,7 @@ def convolve_at(y: Floats, weights: Floats, places: Ints, out: Floats) -> None:
         out[j] = (part[0] + part[1] + (part[2] + part[3])) + (part[4] + part[5] + (part[6] + part[7]))
 
 
-@inner
+@borrowing
 def median(values: Floats, count: int) -> float:
     """The upper median of the first `count` values, which it reorders.
 

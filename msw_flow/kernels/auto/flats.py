@@ -3,7 +3,7 @@
 import numpy as np
 
 from msw_flow.kernels.auto.filters import median_of
-from msw_flow.kernels.jit import Flags, Floats, inner, integer, kernel
+from msw_flow.kernels.jit import Flags, Floats, borrowing, integer, kernel
 
 # All tuned on edge cases.
 _DEAD = 16  # This many equal values in a row are not a measurement.
@@ -35,7 +35,7 @@ def mark_flat_runs(y: Floats, live: Flags) -> bool:
     return found
 
 
-@inner
+@borrowing
 def _step(beside: Floats, flat: float) -> float:
     """The step from a flat stretch to the samples `beside` it, nearest first, unless they share its level.
 
@@ -53,7 +53,7 @@ def _step(beside: Floats, flat: float) -> float:
     return max(min(first, near), min(max(first, near), line)) - flat
 
 
-@inner
+@borrowing
 def _is_seam(beside: Floats, step: float) -> bool:
     """Whether noise or a jump sets these samples off from a flat stretch. A noiseless tail has neither."""
     turns = 0

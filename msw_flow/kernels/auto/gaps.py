@@ -1,5 +1,7 @@
 """Stretches that the instrument left out of the axis."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from msw_flow.kernels.jit import Floats, Ints, kernel
@@ -12,6 +14,16 @@ _REGULAR = 0.25  # An axis with a smaller share of even steps has no grid, so no
 _FILL = 16  # At most this many samples are put back into a gap. Derived: a filter's reach for a narrow peak.
 _NEARBY = 32  # What was left out lay below the samples this near. Tuned on edge cases.
 _STEP_BLOCK = 15  # Steps to a median. Derived: more than twice the gaps that a few narrow peaks bring.
+
+
+@lru_cache(maxsize=1)
+def _numbers(length: int) -> Ints:
+    return np.arange(length, dtype=np.int64)
+
+
+def numbers(length: int) -> Ints:
+    """The number of each sample, where none is left out. Spectra share the array, so do not write to it."""
+    return _numbers(1 << length.bit_length())[:length]
 
 
 def usual_step(mz: Floats) -> Floats:

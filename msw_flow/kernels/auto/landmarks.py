@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from msw_flow.kernels.auto.filters import FWHM_PER_SIGMA, convolve, gaussian, median, mexican_hat
 from msw_flow.kernels.auto.prepare import FLOOR, Signal
 from msw_flow.kernels.auto.trace import NARROWEST
-from msw_flow.kernels.jit import Flags, Floats, inner, integer, kernel
+from msw_flow.kernels.jit import Flags, Floats, borrowing, inner, integer, kernel
 
 LANDMARK = np.dtype([("place", float), ("width", float), ("score", float), ("height", float)])
 Landmarks = Annotated[NDArray[np.void], LANDMARK]
@@ -116,7 +116,7 @@ def _halved(y: Floats) -> Floats:
     return smooth[:count]
 
 
-@inner
+@borrowing
 def _robust_deviation(sizes: Floats, count: int, work: Floats) -> float:
     """The root mean square of the first `count` sizes, without those far above their median."""
     stride = 1 + count // _ENOUGH_FOR_MEDIAN
@@ -176,14 +176,14 @@ def _row_noise(octave: _Octave, live: Flags, before: float) -> tuple[Floats, flo
     return spread, largest
 
 
-@inner
+@borrowing
 def _variance(scale: float, ratio: float) -> float:
     """The variance of the Gaussian whose coefficient grows by `ratio` when the scale doubles."""
     q = (min(max(ratio, _RATIOS[0]), _RATIOS[1]) / 4) ** (2 / 3)
     return scale * scale * (4 * q - 1) / (1 - q)
 
 
-@inner
+@borrowing
 def _fall(smooth: Floats, at: int, width: float) -> float:
     """How far the signal falls on the side where it falls less. From a step or a bend it does not."""
     left = right = smooth[at]
@@ -193,7 +193,7 @@ def _fall(smooth: Floats, at: int, width: float) -> float:
     return smooth[at] - max(left, right)
 
 
-@inner
+@borrowing
 def _width(octave: _Octave, i: int) -> float:
     """The width of the peak at a maximum of the row. It is 0 if another scale suits it better."""
     scale, step, finer, row, coarser, _ = octave
@@ -220,7 +220,7 @@ def _level_around(y: Floats, place: int, span: int) -> float:
     return median(probes, integer(_LEVEL_PROBES))
 
 
-@inner
+@borrowing
 def _any_above(values: Floats, least: float) -> bool:
     """Without a branch, so that it is vectorised: most blocks have no maximum worth a look."""
     count = 0
@@ -229,7 +229,7 @@ def _any_above(values: Floats, least: float) -> bool:
     return count > 0
 
 
-@inner
+@borrowing
 def _search(
     signal: Signal,
     octave: _Octave,

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from msw_flow.kernels.auto.gaps import GAP
-from msw_flow.kernels.jit import Floats, inner, kernel
+from msw_flow.kernels.jit import Floats, borrowing, kernel
 
 MAXIMUM = np.dtype(
     [
@@ -51,7 +51,7 @@ def emptiness(mz: Floats, y: Floats) -> tuple[int, float]:
     return zeros, length
 
 
-@inner
+@borrowing
 def _flank(
     mz: Floats, y: Floats, top: int, step: float, half: float, side: int
 ) -> tuple[int, bool, float, float]:
@@ -70,7 +70,7 @@ def _flank(
         i += side
 
 
-@inner
+@borrowing
 def _apex(y: Floats, top: int, last: int) -> tuple[float, float, float]:
     """The apex of a maximum that is flat up to `last`: its offset from `top`, its doubt, and its height."""
     before, here, after = y[top - 1], y[top], y[top + 1]

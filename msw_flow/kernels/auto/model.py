@@ -37,10 +37,12 @@ class Model(NamedTuple):
     carpet_noise: Floats | None  # See `noise_under_carpet`.
 
 
-def learn_model(mz: Floats, y: Floats, false_peaks: float, fwhm: Floats | None) -> Model:
-    """`y` is not constant. `fwhm` may be known for each sample, in m/z."""
+def learn_model(
+    mz: Floats, y: Floats, low: float, span: float, false_peaks: float, fwhm: Floats | None
+) -> Model:
+    """`y` has a positive `span` above its least value, `low`. `fwhm` may be known for each sample, in m/z."""
     given = None if fwhm is None else fwhm / usual_step(mz)
-    signal = prepare(mz, y, spikes=given is None or bool(given.min() >= NARROWEST))
+    signal = prepare(mz, y, low, span, spikes=given is None or bool(given.min() >= NARROWEST))
     length = len(signal.y)
     marks = landmarks(signal)
     if given is None:

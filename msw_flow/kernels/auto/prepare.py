@@ -6,7 +6,7 @@ import numpy as np
 
 from msw_flow.kernels.auto import flats, gaps, ions
 from msw_flow.kernels.auto.spikes import remove_spikes
-from msw_flow.kernels.jit import Flags, Floats, Ints
+from msw_flow.kernels.jit import Flags, Floats, Ints, kernel
 
 FLOOR = 1e-9  # Of the spectrum's span. Derived: smaller noise is the rounding to `_LEVELS`.
 _LEVELS = 2.0**32  # Derived: finer than any digitiser, and coarser than the rounding of a double.
@@ -28,17 +28,18 @@ class Signal(NamedTuple):
     grain: float
 
 
-def prepare(mz: Floats, intensity: Floats, spikes: bool) -> Signal:
-    """Fill the gaps of the axis, mark constant stretches as dead and, with `spikes`, remove those."""
-    low = float(intensity.min())
-    unit = float(intensity.max()) - low
-    y = _scaled(intensity - low, unit)
+def prepare(mz: Floats, intensity: Floats, low: float, unit: float, spikes: bool) -> Signal:
+    """Fill the gaps of the axis, mark constant stretches as dead and, with `spikes`, remove those.
+
+    `low` is the least intensity, and `unit` how much larger the largest is.
+    """
+    y = _scaled(intensity, low, unit)
     if gaps.has_gaps(mz):
         missing = gaps.missing_samples(mz)
         y, source = gaps.filled(y, missing, len(y) + int(missing.sum()))
         live = np.diff(source, prepend=-1) > 0
     else:
-        source = np.arange(len(y))
+        source = gaps.numbers(len(y))
         live = np.ones(len(y), bool)
     gain = ions.wide_pulse_size(y)
     if gain:  # The silence between stray ions was measured, however long it lasts.
@@ -47,7 +48,7 @@ def prepare(mz: Floats, intensity: Floats, spikes: bool) -> Signal:
         flats.mark_flat_runs(y, live)
     steps = None if live.all() else flats.level_out(y, live)
     ion, grain = _smallest_units(y, live)
-    offset = np.full(len(y), _scaled(np.array([max(low, 0.0)]), unit)[0])
+    offset = np.full(len(y), _scaled(np.array([max(low, 0.0)]), 0.0, unit)[0])
     if steps is not None:
         y -= steps
         offset += steps
@@ -56,13 +57,13 @@ def prepare(mz: Floats, intensity: Floats, spikes: bool) -> Signal:
     return Signal(y, offset, live, source, unit, max(ion, gain), gain, grain)
 
 
-def _scaled(values: Floats, unit: float) -> Floats:
-    """Round in place to the same numbers whatever the unit, so that ties among counts break alike."""
-    values *= 1 / unit
-    values *= _LEVELS
-    np.rint(values, out=values)
-    values *= 1 / _LEVELS
-    return values
+@kernel
+def _scaled(values: Floats, low: float, unit: float) -> Floats:
+    """Round to the same numbers whatever the unit, so that ties among counts break alike."""
+    scaled = np.empty(len(values))
+    for i in range(len(values)):
+        scaled[i] = np.rint((values[i] - low) * (1 / unit) * _LEVELS) * (1 / _LEVELS)
+    return scaled
 
 
 def _smallest_units(y: Floats, live: Flags) -> tuple[float, float]:

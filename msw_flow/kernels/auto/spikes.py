@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from msw_flow.kernels.jit import Floats, inner, kernel
+from msw_flow.kernels.jit import Floats, borrowing, inner, kernel
 from msw_flow.kernels.simd import LANES, larger, load, splat, store
 
 # All tuned on edge cases.
@@ -13,7 +13,7 @@ _STEEP = 2.0  # A spike stands out this many times more than its two neighbours 
 _OTHER_SPIKE = 1 / 3  # A step nearby counts towards the noise with at most this share of the spike.
 
 
-@inner
+@borrowing
 def _is_spike(y: Floats, i: int, low: int, high: int) -> bool:
     """Judge sample `i` against the steps between samples `low` and `high`."""
     beside = (y[i - 1] + y[i + 1]) / 2

@@ -11,6 +11,7 @@ import numpy as np
 
 from msw_flow.kernels.auto.echoes import Scene, find_echoes
 from msw_flow.kernels.auto.filters import FWHM_PER_SIGMA
+from msw_flow.kernels.auto.gaps import numbers
 from msw_flow.kernels.auto.maxima import Maxima, emptiness, find_maxima
 from msw_flow.kernels.auto.model import LEAST_WIDTHS
 from msw_flow.kernels.auto.noise import threshold
@@ -62,10 +63,13 @@ class Islands(NamedTuple):
 
 
 def learn_islands(mz: Floats, y: Floats, false_peaks: float, fwhm: Floats | None) -> Islands | None:
-    """None if the scan is of another kind, or if a given `fwhm` is far from that of its peaks."""
+    """None if the scan is of another kind, or if a given `fwhm` is far from that of its peaks.
+
+    `y` is nowhere negative.
+    """
     zeros, gap_length = emptiness(mz, y)
     has_gaps = gap_length > _EMPTY * (mz[-1] - mz[0])
-    if not (has_gaps or zeros > _EMPTY * len(y)) or y.min() < 0:
+    if not (has_gaps or zeros > _EMPTY * len(y)):
         return None
     maxima = find_maxima(mz, y)
     if maxima["shores"].sum() / 2 < max(_ISLANDS * len(maxima), 1 if has_gaps else _FEWEST_ISLANDS):
@@ -134,7 +138,9 @@ def island_peaks(mz: Floats, y: Floats, islands: Islands, rejected: bool) -> Pea
     rows = np.flatnonzero(strong & apart & shaped)
     step = maxima["step"][rows]
     visible = islands.cut[rows]
-    scene = Scene(mz, y, maxima["centroid"][rows], step, islands.width * step, height[rows], visible)
+    scene = Scene(
+        mz, numbers(len(y)), y, maxima["centroid"][rows], step, islands.width * step, height[rows], visible
+    )
     own[rows] = ~find_echoes(scene, irregular=True)
     sigma = islands.width / FWHM_PER_SIGMA
     peaks = Peaks(

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from msw_flow.kernels.auto.filters import FWHM_PER_SIGMA
-from msw_flow.kernels.jit import Floats, inner, kernel
+from msw_flow.kernels.jit import Floats, borrowing, inner, kernel
 from msw_flow.kernels.shape.feet import Shapes
 
 TOP = np.dtype(
@@ -43,7 +43,7 @@ _FURTHEST = 0.8  # Nor has one whose apex lies more standard deviations from the
 _CENTRED = 0.08  # A fit whose apex lies more standard deviations from its start is repeated there.
 
 
-@inner
+@borrowing
 def _sweep(sums: Floats, k: int) -> None:
     """Bring term `k` into a regression, on the sums of products of terms and data (Goodnight 1979).
 

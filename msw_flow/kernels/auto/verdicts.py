@@ -16,7 +16,7 @@ from msw_flow.kernels.auto.precision import Noise, refine
 from msw_flow.kernels.auto.selection import select
 from msw_flow.kernels.auto.trace import CELL, HAT
 from msw_flow.kernels.jit import Flags, Floats, Ints
-from msw_flow.kernels.shape.outline import outlined
+from msw_flow.kernels.shape.outline import outlined, running_sums
 from msw_flow.kernels.shape.ripples import COLUMNS, find_hosts
 
 _VISIBLE = 2.0  # The score at which an echo would show beside a witness. Tuned on the digests.
@@ -35,13 +35,14 @@ def judged_peaks(mz: Floats, y: Floats, model: Model, rejected: bool) -> Peaks:
     shaped = np.ones(len(table), bool)
 
     rows = np.flatnonzero(strong & apart)
-    is_ripple = find_hosts(y, index[rows], table["width"][rows]) != np.arange(len(rows))
+    sums = running_sums(y)
+    is_ripple = find_hosts(sums, index[rows], table["width"][rows]) != np.arange(len(rows))
     apart[rows] = ~(is_ripple | _on_taken_plateau(y, index[rows], score[rows]))
     rows = rows[apart[rows]]
     own[rows] = ~_echoes(mz, model, table.take(rows), index[rows])
     rows = rows[own[rows]]
     while True:  # Taking a row away changes the shapes of its neighbours, so they are measured again.
-        columns = _columns(mz, y, model, table.take(rows), index[rows])
+        columns = _columns(mz, y, sums, model, table.take(rows), index[rows])
         empty = np.minimum(np.minimum(columns["height"], columns["fwhm"]), columns["area"]) <= 0
         failed = empty | twins(columns["centroid"], columns["fwhm"], columns["snr"])
         if not failed.any():
@@ -51,7 +52,7 @@ def judged_peaks(mz: Floats, y: Floats, model: Model, rejected: bool) -> Peaks:
         rows = rows[~failed]
 
     if rejected:  # These rows are measured among all, but are no neighbours to the peaks.
-        of_peaks, columns = columns, _columns(mz, y, model, table, index.copy())
+        of_peaks, columns = columns, _columns(mz, y, sums, model, table, index.copy())
         for name, values in of_peaks.items():
             columns[name][rows] = values
     shown = slice(None) if rejected else rows
@@ -78,7 +79,8 @@ def _echoes(mz: Floats, model: Model, table: Candidates, index: Ints) -> Flags:
     cell = table["point"] // CELL
     step = step_at(mz, index)
     scene = Scene(
-        axis=mz[model.signal.source[trace.grid]],
+        axis=mz,
+        samples=trace.grid if len(model.signal.y) == len(mz) else model.signal.source[trace.grid],
         level=background.rise,
         mz=mz[index] + step * (table["place"] - np.rint(table["place"])),
         step=step,
@@ -89,7 +91,9 @@ def _echoes(mz: Floats, model: Model, table: Candidates, index: Ints) -> Flags:
     return find_echoes(scene)
 
 
-def _columns(mz: Floats, y: Floats, model: Model, table: Candidates, index: Ints) -> dict[str, NDArray[Any]]:
+def _columns(
+    mz: Floats, y: Floats, sums: Floats, model: Model, table: Candidates, index: Ints
+) -> dict[str, NDArray[Any]]:
     """All of `Peaks` but the verdicts, for these candidates as each other's neighbours."""
     signal, trace, background = model.signal, model.trace, model.background
     point = table["point"]
@@ -101,7 +105,7 @@ def _columns(mz: Floats, y: Floats, model: Model, table: Candidates, index: Ints
         slow=baseline_noise / (INFLATION * np.sqrt(trace.smooth.power[cell])),
         growth=_TOP_OVER_RISE * (factor * factor - 1),
     )
-    shapes = outlined(mz, y, index, _ROOM * table["width"], rough=False)
+    shapes = outlined(mz, y, sums, index, _ROOM * table["width"], rough=False)
     place = index + (table["place"] - np.rint(table["place"]))
     errors = refine(mz, y, shapes, place, table["width"], table["score"], noise)
     return {

@@ -7,7 +7,7 @@ import numpy as np
 
 from msw_flow.kernels.cwt import fft
 from msw_flow.kernels.cwt.fft import POINT
-from msw_flow.kernels.jit import Floats, Ints, inline, inner, kernel
+from msw_flow.kernels.jit import Floats, Ints, borrowing, inline, kernel
 from msw_flow.kernels.simd import LANES, interleave, load, store
 
 
@@ -116,7 +116,7 @@ def _transpose(source: Floats, at: int, stride: int, target: Floats, to: int, ta
     store(target, to + 7 * target_stride, h)
 
 
-@inner
+@borrowing
 def _gather(signal: Floats, step: int, size: int, blocks: Floats) -> None:
     """Lay 16 blocks of `signal`, `step` apart, across the lanes. Zeros follow the signal's end."""
     for half in (0, LANES):

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from msw_flow.kernels.jit import Floats, inline, inner, integer
+from msw_flow.kernels.jit import Floats, borrowing, inline, integer
 from msw_flow.kernels.simd import LANES, load, splat, store
 
 POINT = 2 * LANES
@@ -73,7 +73,7 @@ def _dft4(a: Any, b: Any, c: Any, d: Any) -> Any:
     return first, second, third, fourth
 
 
-@inner
+@borrowing
 def _forward_pass(work: Floats, roots: Floats, start: int, stop: int, q: int) -> None:
     for group in range(start, stop, 4 * q):
         for j in range(q):
@@ -85,7 +85,7 @@ def _forward_pass(work: Floats, roots: Floats, start: int, stop: int, q: int) ->
             _put(work, i + 3 * q, _times(d, roots, w + 4, 1.0))
 
 
-@inner
+@borrowing
 def _inverse_pass(work: Floats, roots: Floats, start: int, stop: int, q: int) -> None:
     for group in range(start, stop, 4 * q):
         for j in range(q):
@@ -108,7 +108,7 @@ def _smallest_radix(size: int) -> int:
     return 4 if size & 0x5555555555555555 else 2
 
 
-@inner
+@borrowing
 def forward(work: Floats, roots: Floats, size: int) -> None:
     """Transform `size` points in place."""
     q = size // 4
@@ -122,7 +122,7 @@ def forward(work: Floats, roots: Floats, size: int) -> None:
             _put(work, i + 1, b)
 
 
-@inner
+@borrowing
 def filtered(spectrum: Floats, gain: Floats, roots: Floats, size: int, work: Floats) -> None:
     """Write to `work` the inverse transform of `spectrum` times `gain`."""
     radix, piece = _smallest_radix(size), min(size, _CACHED)

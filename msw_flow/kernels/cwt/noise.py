@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from msw_flow.kernels.jit import Floats, inline, kernel
+from msw_flow.kernels.jit import Floats, inner, kernel
 
 METHODS = ("quantile", "sd", "mad", "data.mean", "data.mean.quant")
 QUANTILE, SD, MAD, DATA_MEAN, DATA_MEAN_QUANT = range(len(METHODS))
 
 
-@inline
+@inner
 def _upper_part(values: Floats, needed: int) -> Floats:
     """A copy with at least the `needed` largest values. Cutting at the mean has no branch to mispredict."""
     source, target = values.copy(), np.empty(len(values))
@@ -49,7 +49,7 @@ def quantile(values: Floats, share: float) -> float:
     return work[rank] + (place - int(place)) * (following - work[rank])
 
 
-@inline
+@inner
 def around(row: Floats, index: int, window: int) -> Floats:
     return row[max(index - window, 0) : index + window + 1]
 

@@ -8,7 +8,7 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import NDArray
 
-from msw_flow.kernels.jit import Floats, inline, inner, integer, kernel
+from msw_flow.kernels.jit import Floats, borrowing, inline, integer, kernel
 
 SHAPE = np.dtype(
     [
@@ -86,13 +86,18 @@ def guess_widths(sums: Floats, shapes: Shapes) -> None:
         shapes[k]["width"] = width
 
 
-@inner
+@borrowing
 def _before_gap(mz: Floats, at: int, limit: int, side: int) -> int:
     """The last sample on the way from `at` to `limit` that no gap in the axis cuts off."""
     usual = np.inf
     for i in range(max(at - 2, 0), min(at + 2, len(mz) - 1)):
         if mz[i + 1] > mz[i]:
             usual = min(usual, mz[i + 1] - mz[i])
+    if limit != at:  # The steps of a grid change evenly, so its first and last tell its length.
+        last = abs(mz[limit] - mz[limit - side])
+        surplus = abs(mz[limit] - mz[at]) - abs(limit - at) * (usual + last) / 2
+        if max(abs(surplus), abs(last - usual)) < usual / 2:
+            return limit
     for i in range(at, limit, side):
         step = abs(mz[i + side] - mz[i])
         if step > _GAP * usual:
@@ -101,7 +106,7 @@ def _before_gap(mz: Floats, at: int, limit: int, side: int) -> int:
     return limit
 
 
-@inner
+@borrowing
 def _has_tail(sums: Floats, at: int, width: float, limit: int, side: int) -> bool:
     """Whether the signal still curves down from the peak, clearly, at a third of `REACH` and beyond."""
     step = side * int(REACH / 3 * width)
@@ -119,7 +124,7 @@ def _has_tail(sums: Floats, at: int, width: float, limit: int, side: int) -> boo
     return max(2 * TAIL * height, _CLEAR_BEND * scatter / np.sqrt(width)) < bend < _LOW_TAIL * height
 
 
-@inner
+@borrowing
 def _foot(
     mz: Floats, sums: Floats, at: int, width: float, reach: float, limit: int, side: int
 ) -> tuple[int, float, int]:
@@ -149,7 +154,7 @@ def _foot(
     return foot, mean_around(sums, foot + side * outwards, radius + outwards), 2 * (radius + outwards) + 1
 
 
-@inner
+@borrowing
 def _lowest_nearby(shapes: Shapes, levels: Floats, k: int, side: int) -> int:
     """Of peak `k` and those that overlap it on one side, the one whose foot on that side is lowest."""
     width = shapes[k]["width"]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from msw_flow.kernels.jit import Floats, Ints, inline, inner, integer, kernel
+from msw_flow.kernels.jit import Floats, Ints, borrowing, inline, integer, kernel
 from msw_flow.kernels.shape.feet import NARROWEST, REACH, SHAPE, TAIL, Shapes, guess_widths, place_feet
 
 _TOP = 0.4  # The parabola reaches this many widths to either side.
@@ -18,16 +18,21 @@ _WIDTH_CHANGE = (0.6, 2.5)  # How far one round may change the width that the ne
 
 
 def outlined(
-    mz: Floats, y: Floats, index: Ints, width_hint: Floats, reach: float = REACH, rough: bool = True
+    mz: Floats,
+    y: Floats,
+    sums: Floats,
+    index: Ints,
+    width_hint: Floats,
+    reach: float = REACH,
+    rough: bool = True,
 ) -> Shapes:
     """The shapes of the peaks at `index`, which ascends strictly. A hint is a width, or NaN.
 
-    If the hints are `rough`, a first round of measuring improves them.
+    `sums` are the `running_sums` of `y`. If the hints are `rough`, a first round of measuring improves them.
     """
     shapes = np.zeros(len(index), SHAPE)
     shapes["at"] = index
     shapes["width"] = width_hint
-    sums = running_sums(y)
     if not (width_hint > 0).all():
         guess_widths(sums, shapes)
     bound_widths(y, shapes)
@@ -42,8 +47,9 @@ def running_sums(y: Floats) -> Floats:
     """From 0, of the intensities less the first, which keeps a large offset from costing digits."""
     sums = np.empty(len(y) + 1)
     total = sums[0] = 0.0
+    first = y[0]
     for i in range(len(y)):
-        total += y[i] - y[0]
+        total += y[i] - first
         sums[i + 1] = total
     return sums
 
@@ -54,7 +60,7 @@ def axis_at(mz: Floats, place: float) -> float:
     return mz[i] + (place - i) * (mz[i + 1] - mz[i])
 
 
-@inner
+@borrowing
 def _plateau(y: Floats, at: int) -> tuple[int, int]:
     first = last = at
     while first > 0 and y[first - 1] == y[at]:
@@ -72,7 +78,7 @@ def bound_widths(y: Floats, shapes: Shapes) -> None:
         shapes[k]["width"] = min(max(shapes[k]["width"], max(last - first + 1.0, NARROWEST)), len(y))
 
 
-@inner
+@borrowing
 def _apex(rise: Floats, at: int, radius: int) -> tuple[float, float]:
     """The vertex of a parabola fitted to `radius` samples on either side, moved uphill as needed."""
     start = at
@@ -108,7 +114,7 @@ def _apex(rise: Floats, at: int, radius: int) -> tuple[float, float]:
     return place, height
 
 
-@inner
+@borrowing
 def _extent(smooth: Floats, apex: float, level: float, side: int) -> float:
     """How far from `apex` the signal stays above `level`, or NaN if it does so to the end.
 
@@ -131,7 +137,7 @@ def _extent(smooth: Floats, apex: float, level: float, side: int) -> float:
     return max(extent, _LEAST_EXTENT) if crossed else np.nan
 
 
-@inner
+@borrowing
 def _top(y: Floats, rise: Floats, smooth: Floats, at: int, width: float) -> tuple[float, float]:
     """The apex and the height."""
     first, last = _plateau(y, at)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from msw_flow.kernels.jit import Floats, Ints, inner, kernel
+from msw_flow.kernels.jit import Floats, Ints, borrowing, kernel
 from msw_flow.kernels.shape.feet import AVERAGED, REACH, SHAPE, mean_around
 from msw_flow.kernels.shape.outline import outlined, running_sums
 
@@ -21,13 +21,14 @@ def measure(mz: Floats, y: Floats, index: Ints, width_hint: Floats) -> Floats:
     """
     if not len(index):
         return np.empty((len(COLUMNS), 0))
-    host = find_hosts(y, index, width_hint)
+    sums = running_sums(y)
+    host = find_hosts(sums, index, width_hint)
     is_ripple = host != np.arange(len(index))
     shapes = np.zeros(len(index), SHAPE)
     for rows, reach in ((~is_ripple, REACH), (is_ripple, _RIPPLE_REACH)):
         if rows.any():
             samples, first, slot = np.unique(index[rows], return_index=True, return_inverse=True)
-            own = outlined(mz, y, samples, width_hint[rows][first], reach=reach)[slot]
+            own = outlined(mz, y, sums, samples, width_hint[rows][first], reach=reach)[slot]
             own["area"][first[slot] != np.arange(len(slot))] = 0
             shapes[rows] = own
     taken = np.bincount(host[is_ripple], shapes["area"][is_ripple], len(index))
@@ -35,15 +36,15 @@ def measure(mz: Floats, y: Floats, index: Ints, width_hint: Floats) -> Floats:
     return np.array([shapes[name] for name in COLUMNS])
 
 
-def find_hosts(y: Floats, index: Ints, width: Floats) -> Ints:
+def find_hosts(sums: Floats, index: Ints, width: Floats) -> Ints:
     """Each peak's own number or, for a ripple on top of a far wider and taller peak, that one's."""
     reach = _ON_TOP * np.maximum(width[1:], width[:-1])
     if not (np.diff(index) < reach).any():
         return np.arange(len(index))
-    return _hosts(running_sums(y), index, width)
+    return _hosts(sums, index, width)
 
 
-@inner
+@borrowing
 def _contrast(sums: Floats, at: int, width: float) -> float:
     """How far a peak stands above the signal one width away."""
     radius = int(AVERAGED * width)
