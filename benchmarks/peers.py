@@ -21,7 +21,7 @@ spectra <- lapply(commandArgs(TRUE), function(path) {
   list(mz = values[, 1], y = values[, 2])
 })
 """
-_TIME = 'cat(min(replicate(5, system.time(lapply(spectra, job))[["user.self"]])) / length(spectra))'
+_TIME = "cat(min(replicate(5, sum(system.time(lapply(spectra, job))[1:2]))) / length(spectra))"
 _LIST = 'for (s in spectra) cat(format(mass(job(s)), digits = 15), "\\n")'
 
 

@@ -28,7 +28,8 @@ def split(data: Labelled) -> tuple[dict[Any, xr.Variable], dict[Any, xr.Variable
 def join(values: dict[Any, xr.Variable], coords: dict[Any, xr.Variable], name: Any, attrs: Any) -> Labelled:
     """The reverse of `split`."""
     if None in values:
-        return xr.DataArray(values[None], coords, name=name, attrs=attrs)
+        # The constructor would copy the coordinates, and one of them can be as large as the data.
+        return xr.DataArray(values[None], name=name, attrs=attrs).assign_coords(coords)
     return xr.Dataset(values, coords, attrs)
 
 

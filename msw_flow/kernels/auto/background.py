@@ -14,7 +14,7 @@ from msw_flow.kernels.auto.noise import (
     roughness_near,
     threshold,
 )
-from msw_flow.kernels.auto.prepare import Signal
+from msw_flow.kernels.auto.prepare import Signal, offset_at
 from msw_flow.kernels.auto.trace import CELL, Row, Trace, points_above
 from msw_flow.kernels.jit import Flags, Floats, borrowing, kernel
 
@@ -172,7 +172,7 @@ def counting_factor(signal: Signal, trace: Trace, background: Background) -> tup
     for j in range(len(rise)):
         i = trace.grid[j]
         noise = background.noise[j // CELL]
-        level = trace.smooth.values[j] - rise[j] + signal.offset[i]
+        level = trace.smooth.values[j] - rise[j] + offset_at(signal, i)
         if signal.gain:  # The level at which stray ions would have this noise, if that is higher.
             level = max(level, noise * noise / (signal.gain * trace.smooth.power[j // CELL]))
             growth[j] = max(rise[j], 0.0) / level

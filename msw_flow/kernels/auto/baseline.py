@@ -17,27 +17,27 @@ _UNUSED = 1e-9  # The weight of a cell under a peak. Derived: it only keeps the 
 def _whittaker(values: Floats, weights: Floats, stiffness: float) -> Floats:
     """Least squares with a penalty on second differences (Eilers 2003), by a banded Cholesky solve.
 
-    `near` and `far` are the factor's two diagonals below the main one. Names that end in 1 and 2 are
-    those of the rows one and two before.
+    `near` and `far` are the factor's two diagonals below the main one, and `coupling` is `near` times its
+    pivot. Names that end in 1 and 2 are those of the rows one and two before.
     """
     n = len(values)
     near = np.zeros(n + 2)
     far = np.zeros(n + 2)
     out = np.zeros(n + 2)
-    pivot1 = pivot2 = solved1 = solved2 = 0.0
+    coupling = inverse = solved1 = solved2 = 0.0
     for i in range(n):
         # Whether a second difference starts, is centred, or ends here.
         starts = i + 2 < n
         centred = 0 < i < n - 1
         ends = i >= 2
         diagonal = weights[i] + stiffness * (starts + 4 * centred + ends)
-        pivot = diagonal - near[i + 1] * near[i + 1] * pivot1 - far[i] * far[i] * pivot2
+        pivot = diagonal - stiffness * far[i] - coupling * coupling * inverse
         solved = weights[i] * values[i] - near[i + 1] * solved1 - far[i] * solved2
+        coupling = -2 * stiffness * (starts + centred) - coupling * far[i + 1]
         inverse = 1 / pivot
-        near[i + 2] = (-2 * stiffness * (starts + centred) - near[i + 1] * far[i + 1] * pivot1) * inverse
+        near[i + 2] = coupling * inverse
         far[i + 2] = stiffness * starts * inverse
         out[i] = solved * inverse
-        pivot1, pivot2 = pivot, pivot1
         solved1, solved2 = solved, solved1
     for i in range(n - 1, -1, -1):
         out[i] -= near[i + 2] * out[i + 1] + far[i + 2] * out[i + 2]

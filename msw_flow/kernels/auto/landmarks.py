@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from msw_flow.kernels.auto.filters import FWHM_PER_SIGMA, convolve, gaussian, median, mexican_hat
-from msw_flow.kernels.auto.prepare import FLOOR, Signal
+from msw_flow.kernels.auto.prepare import FLOOR, Signal, offset_at
 from msw_flow.kernels.auto.trace import NARROWEST
 from msw_flow.kernels.jit import Flags, Floats, borrowing, inner, integer, kernel
 
@@ -268,7 +268,9 @@ def _search(
             # Counting noise is greater on a tall peak, whose ripples would else pass for narrow landmarks.
             level = _level_around(signal.y, place, min(_BLOCK * step, length))
             pedestal = max(smooth[at] - fall - level, 0.0)
-            variance = spread[b] * spread[b] * (1 + pedestal / max(level + signal.offset[place], spread[b]))
+            variance = (
+                spread[b] * spread[b] * (1 + pedestal / max(level + offset_at(signal, place), spread[b]))
+            )
             score = value / np.sqrt(variance + _ENERGY * signal.ion * (value + pedestal) / scale)
             if score > _DOUBTFUL and count < len(found):
                 mark = found[count]

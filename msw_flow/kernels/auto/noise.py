@@ -77,18 +77,17 @@ def nearby_mean(values: Floats, free: Flags, reach: int, cautious: bool) -> Floa
     sums[count] = total
     reach = min(reach, (count + 1) // 2)
     out = np.empty(len(values))
-    mean = 0.0
-    rank = due = 0
-    for c in range(len(values)):
-        if c == due:
-            low = max(rank - reach, 0)
-            high = min(rank + reach, count)
-            left = sums[low + reach] - sums[low]
-            right = sums[high] - sums[high - reach]
-            mean = (max(left, right) if cautious else (left + right) / 2) / max(reach, 1)
-            due = c + 1 + reach // _REFRESH
-        out[c] = mean
-        rank += free[c]
+    rank = 0
+    span = 1 + reach // _REFRESH
+    for first in range(0, len(values), span):
+        low = max(rank - reach, 0)
+        high = min(rank + reach, count)
+        left = sums[low + reach] - sums[low]
+        right = sums[high] - sums[high - reach]
+        mean = (max(left, right) if cautious else (left + right) / 2) / max(reach, 1)
+        for c in range(np.uint64(first), np.uint64(min(first + span, len(values)))):
+            out[c] = mean
+            rank += free[c]
     return out
 
 
@@ -155,9 +154,13 @@ def colours(sharp: Row, rise: Row, roughness: Floats, free: Flags) -> tuple[Floa
             dip = min(rise.values[j], 0.0)
             sharp_squares += sharp.values[j] * sharp.values[j]
             dip_squares += 2 * dip * dip
+        fast[c] = sharp_squares
+        slow[c] = dip_squares
+    sharp_power, rise_power = sharp.power, rise.power
+    for c in range(cells):  # In a loop of their own, the divisions are vectorised.
         inverse = 1 / (roughness[c] + silent)
-        fast[c] = sharp_squares * inverse / (CELL * sharp.power[c])
-        slow[c] = dip_squares * inverse / (CELL * rise.power[c])
+        fast[c] *= inverse / (CELL * sharp_power[c])
+        slow[c] *= inverse / (CELL * rise_power[c])
         weights[c] = roughness[c] * inverse
     fast = _typical(fast, free, count)
     slow = _typical(slow, free, count)

@@ -6,7 +6,7 @@ import numpy as np
 
 from msw_flow.kernels.auto import flats, gaps, ions
 from msw_flow.kernels.auto.spikes import remove_spikes
-from msw_flow.kernels.jit import Flags, Floats, Ints, kernel
+from msw_flow.kernels.jit import Flags, Floats, Ints, inline, kernel
 
 FLOOR = 1e-9  # Of the spectrum's span. Derived: smaller noise is the rounding to `_LEVELS`.
 _LEVELS = 2.0**32  # Derived: finer than any digitiser, and coarser than the rounding of a double.
@@ -19,13 +19,18 @@ class Signal(NamedTuple):
     """A spectrum made ready for filtering, scaled to a span of 1. Samples put back into gaps lengthen it."""
 
     y: Floats
-    offset: Floats  # Added to `y`, it gives the level above no ions at all.
+    offset: Floats  # Added to `y`, it gives the level above no ions at all. One value may stand for all.
     live: Flags
     source: Ints  # Each sample's index in the spectrum; in a gap, that of the sample before it.
     unit: float  # The intensity that 1 stands for.
     ion: float  # What one ion, or one step of the digitiser, adds to a sparse spectrum; else 0.
     gain: float  # The variance of a sum of samples over its mean, where stray ions have shown it; else 0.
     grain: float
+
+
+@inline
+def offset_at(signal: Signal, sample: int) -> float:
+    return signal.offset[min(sample, len(signal.offset) - 1)]
 
 
 def prepare(mz: Floats, intensity: Floats, low: float, unit: float, spikes: bool) -> Signal:
@@ -48,10 +53,10 @@ def prepare(mz: Floats, intensity: Floats, low: float, unit: float, spikes: bool
         flats.mark_flat_runs(y, live)
     steps = None if live.all() else flats.level_out(y, live)
     ion, grain = _smallest_units(y, live)
-    offset = np.full(len(y), _scaled(np.array([max(low, 0.0)]), 0.0, unit)[0])
+    offset = _scaled(np.array([max(low, 0.0)]), 0.0, unit)
     if steps is not None:
         y -= steps
-        offset += steps
+        offset = offset + steps
     if spikes:
         remove_spikes(y, max(ion, gain))
     return Signal(y, offset, live, source, unit, max(ion, gain), gain, grain)

@@ -37,7 +37,7 @@ def summarise(model: Model | Islands, mz: Floats, y: Floats) -> Summary:
     point = cell * CELL + CELL // 2
     sample = trace.grid[point]
     index = signal.source[sample]
-    level = trace.smooth.values[point] - background.rise[point] + signal.offset[sample]
+    level = trace.smooth.values[point] - background.rise[point] + signal.offset.take(sample, mode="clip")
     return Summary(
         mz=mz[index],
         fwhm=trace.width[cell] * usual_step(mz)[index],

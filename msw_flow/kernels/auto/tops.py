@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from msw_flow.kernels.auto.filters import FWHM_PER_SIGMA
-from msw_flow.kernels.jit import Floats, borrowing, inner, kernel
+from msw_flow.kernels.jit import Floats, borrowing, kernel
 from msw_flow.kernels.shape.feet import Shapes
 
 TOP = np.dtype(
@@ -62,25 +62,20 @@ def _sweep(sums: Floats, k: int) -> None:
                 sums[i, j] -= factor * sums[k, j]
 
 
-@inner
+@borrowing
 def _sum_products(y: Floats, base: float, slope: float, centre: float, sigma: float, sums: Floats) -> None:
     """Fill `sums` for the terms, and last for `y` above its baseline."""
-    rows = np.empty((_TERMS + 1, len(y)))
+    for i in range(_TERMS + 1):
+        for j in range(_TERMS + 1):
+            sums[i, j] = 0.0
     for sample in range(len(y)):
         u = (sample - centre) / sigma
         gaussian = np.exp(-u * u / 2)
-        rows[0, sample] = gaussian
-        rows[1, sample] = gaussian * u
-        rows[2, sample] = gaussian * u * u
-        rows[3, sample] = gaussian * u * u * u
-        rows[4, sample] = gaussian * u * abs(u)
-        rows[_TERMS, sample] = y[sample] - base - slope * sample
-    for i in range(_TERMS + 1):
-        for j in range(i + 1):
-            total = 0.0
-            for sample in range(len(y)):
-                total += rows[i, sample] * rows[j, sample]
-            sums[i, j] = sums[j, i] = total
+        odd = gaussian * u
+        row = (gaussian, odd, odd * u, odd * u * u, odd * abs(u), y[sample] - base - slope * sample)
+        for i in range(_TERMS + 1):
+            for j in range(_TERMS + 1):
+                sums[i, j] += row[i] * row[j]
 
 
 @kernel

@@ -173,11 +173,15 @@ def describe(mz: Floats, y: Floats, shapes: Shapes) -> None:
             continue
         width = shape["width"]
         axis, rise, smooth = mz[start:end], rises[:n], smoothed[:n]
+        base, slope, at = shape["base"], shape["slope"], shape["at"]
+        total = 0.0
         for i in range(n):
-            rise[i] = y[start + i] - shape["base"] - shape["slope"] * (start + i - shape["at"])
-            sums[i + 1] = sums[i] + rise[i]
+            rise[i] = y[start + i] - base - slope * (start + i - at)
+            total += rise[i]
+            sums[i + 1] = total
+        widest = int(_SMOOTHING * width)
         for i in range(n):
-            radius = min(int(_SMOOTHING * width), min(i, n - 1 - i))
+            radius = min(widest, min(i, n - 1 - i))
             smooth[i] = (sums[i + radius + 1] - sums[i - radius]) / (2 * radius + 1)
         apex, height = _top(y[start:end], rise, smooth, shape["at"] - start, width)
         height = max(height, 0.0)
