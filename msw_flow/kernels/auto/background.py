@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msw_flow.kernels.auto.baseline import subtract_baseline
+from msw_flow.kernels.auto.filters import median_of
 from msw_flow.kernels.auto.ions import ANSCOMBE
 from msw_flow.kernels.auto.noise import (
     cell_roughness,
@@ -12,11 +13,11 @@ from msw_flow.kernels.auto.noise import (
     deviation,
     first_colour,
     roughness_near,
-    threshold,
+    threshold_in_kernels,
 )
 from msw_flow.kernels.auto.prepare import Signal, offset_at
 from msw_flow.kernels.auto.trace import CELL, Row, Trace, points_above
-from msw_flow.kernels.jit import Flags, Floats, borrowing, kernel
+from msw_flow.kernels.jit import Flags, Floats, borrowing, inner, integer, kernel
 
 _FOURTH_DIFFERENCE = 70  # Derived: the variance that it gives white noise.
 # Derived from the smoother: the baseline follows the noise where it is fitted, and misses it under a peak.
@@ -59,6 +60,7 @@ class Background(NamedTuple):
     grain: float
 
 
+@kernel
 def learn(signal: Signal, trace: Trace, occupied: Flags, known: int) -> Background:
     """Alternate between estimating the background and setting aside the cells that hold peaks.
 
@@ -69,54 +71,74 @@ def learn(signal: Signal, trace: Trace, occupied: Flags, known: int) -> Backgrou
     cells = len(occupied)
     fewest = _FEWEST_CELLS + cells // _CELLS_PER_FREE
     own, alive = cell_roughness(signal.y, signal.live, trace.grid)
-    free = alive & ~occupied
-    packed = np.count_nonzero(free) < fewest
-    if packed:  # The smoother half of the cells are the least disturbed by peaks.
-        free = alive & (own <= np.sort(own)[cells // 2])
+    free, packed = _first_free(own, alive, occupied, fewest)
     roughness = roughness_near(signal, own, free)
-    colour = np.full(cells, _PACKED_COLOUR if packed else first_colour(trace.sharp, roughness, free))
-    noise = sharp_noise = deviation(trace.sharp.power, roughness, colour, signal.ion)
+    colour = np.empty(cells)
+    first = _PACKED_COLOUR if packed else first_colour(trace.sharp, roughness, free)
+    for c in range(cells):
+        colour[c] = first
+    noise = sharp_noise = deviation(trace.sharp.power, roughness, colour, 1.0, signal.ion)
     rise = np.zeros(len(trace.grid))
+    clear = np.empty(cells, np.bool_)
     observed = free_before = 0
     rounds = _ROUNDS
     for done in range(1, _ROUNDS + _EXTRA_ROUNDS + 1):
-        limit = max(threshold(cells, _MISTAKEN_IN_BLANK + _MISTAKEN * known), _LOWEST_LIMIT)
-        clear = ~occupied
+        limit = max(threshold_in_kernels(cells, _MISTAKEN_IN_BLANK + _MISTAKEN * known), _LOWEST_LIMIT)
+        for c in range(cells):
+            clear[c] = not occupied[c]
         known = max(known, set_peaks_aside(trace.sharp.values, sharp_noise, rise, noise, limit, clear))
-        rise = subtract_baseline(trace.smooth.values, clear, bool(np.count_nonzero(clear) < fewest))
-        free = alive & clear
-        free_now = int(np.count_nonzero(free))
+        clear_now = free_now = 0
+        for c in range(cells):
+            free[c] = alive[c] & clear[c]
+            clear_now += clear[c]
+            free_now += free[c]
+        rise = subtract_baseline(trace.smooth.values, clear, clear_now < fewest)
         if free_now >= fewest:
             observed = free_now
             roughness = roughness_near(signal, own, free)
             sharp_colour, colour = colours(trace.sharp, Row(rise, trace.smooth.power), roughness, free)
-            sharp_noise = deviation(trace.sharp.power, roughness, sharp_colour, signal.ion)
-        noise = deviation(trace.smooth.power, roughness, INFLATION**2 * colour, signal.ion)
-        if signal.gain:
-            noise = np.maximum(noise, _stray_ions(signal, trace, rise))
+            sharp_noise = deviation(trace.sharp.power, roughness, sharp_colour, 1.0, signal.ion)
+        noise = deviation(trace.smooth.power, roughness, colour, INFLATION, signal.ion)
+        _allow_for_strays(noise, trace.smooth.power, signal.gain, trace.smooth, rise)
         if done == _ROUNDS:
             rounds += int(_EXTRA_ROUNDS * (_OPEN - free_now / cells))
         settled = abs(free_now - free_before) < _SETTLED * free_now or free_now > _WIDE_OPEN * cells
         if done >= rounds or (done > 1 and settled):
             break
         free_before = free_now
-    hat_noise = deviation(trace.hat.power, roughness, colour, signal.ion)
-    if signal.gain:
-        sharp_noise = np.maximum(sharp_noise, _stray_ions(signal, trace, rise, trace.sharp))
-        hat_noise = np.maximum(hat_noise, _stray_ions(signal, trace, rise, trace.hat))
-    if not alive.all():  # The seam between a dead stretch and a live one is never quite even.
-        seams = np.flatnonzero(np.convolve(~alive, np.ones(3), "same"))
-        noise[seams] *= _SEAM
-        hat_noise[seams] *= _SEAM
+    hat_noise = deviation(trace.hat.power, roughness, colour, 1.0, signal.ion)
+    _allow_for_strays(sharp_noise, trace.sharp.power, signal.gain, trace.smooth, rise)
+    _allow_for_strays(hat_noise, trace.hat.power, signal.gain, trace.smooth, rise)
+    for c in range(cells):  # The seam between a dead stretch and a live one is never quite even.
+        if not (alive[max(c - 1, 0)] & alive[c] & alive[min(c + 1, cells - 1)]):
+            noise[c] *= _SEAM
+            hat_noise[c] *= _SEAM
     return Background(rise, noise, hat_noise, sharp_noise, roughness, free, observed, signal.grain)
 
 
-def _stray_ions(signal: Signal, trace: Trace, rise: Floats, row: Row | None = None) -> Floats:
-    """A filter's standard deviation in each cell, from the rate of stray ions that the baseline shows."""
-    points = np.minimum(np.arange(len(rise) // CELL + 1) * CELL, len(rise) - 1)
-    level = np.maximum(trace.smooth.values[points] - rise[points], 0)
-    least = ANSCOMBE * signal.gain * trace.smooth.power[points // CELL]
-    return _STRAY * np.sqrt(signal.gain * (row or trace.smooth).power[points // CELL] * (level + least))
+@inner
+def _first_free(own: Floats, alive: Flags, occupied: Flags, fewest: int) -> tuple[Flags, bool]:
+    """The cells to start from, and whether the spectrum is packed: with too few that are not `occupied`."""
+    free = np.empty(len(own), np.bool_)
+    count = 0
+    for c in range(len(own)):
+        free[c] = alive[c] & (not occupied[c])
+        count += free[c]
+    if count < fewest:  # The smoother half of the cells are the least disturbed by peaks.
+        middle = median_of(own, integer(0), len(own))
+        for c in range(len(own)):
+            free[c] = alive[c] & (own[c] <= middle)
+    return free, count < fewest
+
+
+@borrowing
+def _allow_for_strays(noise: Floats, power: Floats, gain: float, smooth: Row, rise: Floats) -> None:
+    """Raise the `noise` of a filter with this `power` to that of the stray ions which the baseline shows."""
+    for c in range(len(noise) if gain else 0):
+        j = min(c * CELL, len(rise) - 1)
+        level = max(smooth.values[j] - rise[j], 0.0)
+        least = ANSCOMBE * gain * smooth.power[j // CELL]
+        noise[c] = max(noise[c], _STRAY * np.sqrt(gain * power[j // CELL] * (level + least)))
 
 
 @borrowing
@@ -125,7 +147,7 @@ def _set_aside(clear: Flags, first: int, last: int) -> None:
         clear[c] = False
 
 
-@kernel
+@inner
 def set_peaks_aside(
     sharp: Floats, sharp_noise: Floats, rise: Floats, noise: Floats, limit: float, clear: Flags
 ) -> int:

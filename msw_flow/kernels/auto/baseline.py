@@ -3,7 +3,7 @@
 import numpy as np
 
 from msw_flow.kernels.auto.trace import CELL
-from msw_flow.kernels.jit import Flags, Floats, inner, kernel
+from msw_flow.kernels.jit import Flags, Floats, inner
 
 # Tuned on simulations.
 _BEND = 3.5  # The baseline bends within this many cells,
@@ -44,7 +44,7 @@ def _whittaker(values: Floats, weights: Floats, stiffness: float) -> Floats:
     return out
 
 
-@kernel
+@inner
 def subtract_baseline(smooth: Floats, clear: Flags, packed: bool) -> Floats:
     """`smooth` less its baseline. In a `packed` spectrum, hardly any cell is clear."""
     cells = len(clear)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from msw_flow.kernels.auto.background import Background
 from msw_flow.kernels.auto.trace import CELL, Trace, points_above
-from msw_flow.kernels.jit import Flags, Floats, Ints, borrowing, inline, integer, kernel
+from msw_flow.kernels.jit import Flags, Floats, Ints, borrowing, inline, inner, integer
 
 CANDIDATE = np.dtype(
     [
@@ -143,7 +143,7 @@ def note(
     row["apart"] = apart
 
 
-@kernel
+@inner
 def summits(evidence: Evidence) -> Candidates:
     """The matched filter's maxima.
 
@@ -204,7 +204,7 @@ def _dip(y: Floats, first: int, last: int, radius: int) -> float:
     return dip
 
 
-@kernel
+@inner
 def part_doublets(evidence: Evidence, y: Floats, peaks: Candidates) -> Candidates:
     """The two halves of each of `peaks` that lies in a doublet's valley, which then no longer stands apart.
 
@@ -239,7 +239,7 @@ def part_doublets(evidence: Evidence, y: Floats, peaks: Candidates) -> Candidate
     return found[:count]
 
 
-@kernel
+@inner
 def shoulders(evidence: Evidence, sharp: bool) -> Candidates:
     """The maxima of a hat that are not taken yet. Each concave stretch holds one peak at most."""
     trace, background, factor, broad, limit, lowest_score, taken = evidence
@@ -281,7 +281,7 @@ def shoulders(evidence: Evidence, sharp: bool) -> Candidates:
     return found[:count]
 
 
-@kernel
+@inner
 def carpet_peaks(evidence: Evidence, noises: Floats) -> Candidates:
     """The maxima of the wider hat that are not taken yet, against the noise under a carpet."""
     trace, _, factor, broad, limit, lowest_score, taken = evidence

@@ -9,11 +9,10 @@ lead one to expect, the excess is taken for real, and its maxima are judged agai
 import numpy as np
 
 from msw_flow.kernels.auto.background import Background
-from msw_flow.kernels.auto.filters import FWHM_PER_SIGMA
 from msw_flow.kernels.auto.noise import nearby_mean
 from msw_flow.kernels.auto.prepare import Signal
-from msw_flow.kernels.auto.trace import CELL, FINEST, Trace, follow
-from msw_flow.kernels.jit import Floats
+from msw_flow.kernels.auto.trace import CELL, FINEST, Row, Trace, follow, sigmas
+from msw_flow.kernels.jit import Floats, flag, inner, integer, kernel
 
 # Tuned on maldi_serum, and checked on maldi_flex, maldi_glycans, the species replicates and simulations.
 _FINE = 0.35  # The scale at which the noise is measured, in standard deviations of a peak.
@@ -27,27 +26,55 @@ _SMOOTHED = 1.75
 _FEWEST_LANDMARKS = 12  # Only a sample with many clear peaks has a carpet of faint ones.
 
 
-def noise_under_carpet(signal: Signal, trace: Trace, background: Background, landmarks: int) -> Floats | None:
-    """The wider hat's noise in each cell that has a carpet, and infinity elsewhere. None if none has."""
+def noise_under_carpet(signal: Signal, trace: Trace, background: Background, landmarks: int) -> Floats:
+    """The wider hat's noise in each cell that has a carpet, and infinity elsewhere. Empty if none has."""
     if landmarks < _FEWEST_LANDMARKS or not background.observed or signal.gain:
-        return None
+        return np.empty(0)
+    return fine_noise(signal.y, trace, background)
+
+
+@inner
+def _colour(row: Row, per_cell: int, background: Background) -> Floats:
+    """From the first point of each cell."""
+    ratios = np.empty(len(background.free))
+    for c in range(len(ratios)):
+        value = row.values[c * per_cell]
+        ratios[c] = value * value / (row.power[c] * background.roughness[c])
+    return nearby_mean(ratios, background.free, integer(_REACH), flag(False))
+
+
+@kernel
+def fine_noise(y: Floats, trace: Trace, background: Background) -> Floats:
     cells = len(background.free)
-    places = trace.grid[: cells * CELL : CELL].copy()
-    sigma = np.maximum(trace.width[:cells] * (_FINE / FWHM_PER_SIGMA), 2 * FINEST)
+    seen = _colour(trace.hat, integer(CELL), background)
+    places = np.empty(cells, np.int64)
+    suspect = False
+    for c in range(cells):
+        places[c] = trace.grid[c * CELL]
+        suspect |= seen[c] > _EXCESS * _EXCESS
+    noise = np.empty(cells + 1)
+    if not suspect:
+        return noise[:0]
 
-    def colour(values: Floats, power: Floats) -> Floats:
-        return nearby_mean(values * values / (power * background.roughness), background.free, _REACH, False)
+    sigma = sigmas(trace.width[:cells], _FINE, 2 * FINEST)
+    measured = _colour(follow(y, places, integer(1), sigma, flag(True)), integer(1), background)
+    found = 0
+    noise[cells] = np.inf
+    for c in range(cells):
+        measured[c] = max(measured[c], 1.0)
+        weakened = max(_DETECTOR / sigma[c], 1.0)
+        fine = measured[c] * weakened * weakened
+        noise[c] = np.inf
+        if seen[c] > _EXCESS * _EXCESS * fine and measured[c] < (sigma[c] / FINEST) ** (2 * _SMOOTHED):
+            noise[c] = _ALLOWANCE * np.sqrt(fine * background.roughness[c] * trace.hat.power[c])
+            found += 1
+    if not found:
+        return noise[:0]
 
-    seen = colour(trace.hat.values[: cells * CELL : CELL], trace.hat.power[:cells])
-    if seen.max() <= _EXCESS**2:
-        return None
-    measured = np.maximum(colour(*follow(signal.y, places, 1, sigma, True)), 1.0)
-    fine = measured * np.maximum(_DETECTOR / sigma, 1.0) ** 2
-    carpet = seen > _EXCESS**2 * fine
-    carpet &= measured < (sigma / FINEST) ** (2 * _SMOOTHED)
-    if carpet.any():  # Rounding after smoothing makes the very finest scale look raw.
-        carpet &= measured < 2 ** (2 * _SMOOTHED) * colour(*follow(signal.y, places, 1, sigma / 2, True))
-    if not carpet.any():
-        return None
-    noise = _ALLOWANCE * np.sqrt(fine * background.roughness * trace.hat.power[:cells])
-    return np.append(np.where(carpet, noise, np.inf), np.inf)
+    # Rounding after smoothing makes the very finest scale look raw, so half the fine one is asked too.
+    sigma = sigmas(trace.width[:cells], _FINE / 2, FINEST)
+    finer = _colour(follow(y, places, integer(1), sigma, flag(True)), integer(1), background)
+    for c in range(cells):
+        if measured[c] >= 2.0 ** (2 * _SMOOTHED) * finer[c]:
+            noise[c] = np.inf
+    return noise

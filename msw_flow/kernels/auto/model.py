@@ -12,7 +12,7 @@ from msw_flow.kernels.auto.landmarks import CLEAR, Landmarks, landmarks
 from msw_flow.kernels.auto.noise import threshold
 from msw_flow.kernels.auto.prepare import Signal, prepare
 from msw_flow.kernels.auto.trace import CELL, NARROWEST, Trace, trace
-from msw_flow.kernels.jit import Flags, Floats, Ints
+from msw_flow.kernels.jit import Flags, Floats, Ints, borrowing, kernel
 
 # Tuned on simulations.
 ODD = 2.5  # A landmark this many times wider or narrower than the trend does not follow it.
@@ -34,7 +34,7 @@ class Model(NamedTuple):
     limit: float
     odd: Landmarks  # Those whose width is far from the trend.
     broad: Flags  # The points under those that are wider.
-    carpet_noise: Floats | None  # See `noise_under_carpet`.
+    carpet_noise: Floats  # See `noise_under_carpet`.
 
 
 def learn_model(
@@ -50,8 +50,8 @@ def learn_model(
     else:
         knots = given[signal.source[np.linspace(0, length - 1, widths.KNOTS).astype(np.int64)]]
     traced = trace(signal.y, knots)
-    clear = marks[marks["score"] >= CLEAR]
-    occupied, broad, odd = _cover(clear, traced)
+    clear = marks.compress(marks["score"] >= CLEAR)
+    occupied, broad, is_odd = cover(clear, traced.grid, traced.width)
     background = learn(signal, traced, occupied, len(clear))
     width_count = length * float((1 / np.maximum(knots, NARROWEST)).sum()) / len(knots)
     tries = _SCALES_TRIED if given is None and not len(clear) else 1
@@ -60,29 +60,41 @@ def learn_model(
     limit *= 1 + (limit**2 + 1) / (4 * max(background.observed, _FEWEST_OBSERVED))
     factor, share = counting_factor(signal, traced, background)
     carpet_noise = noise_under_carpet(signal, traced, background, len(clear))
-    odd = odd if given is None else odd[:0]
+    odd = clear.compress(is_odd) if given is None else clear[:0]
     return Model(signal, traced, background, factor, share, limit, odd, broad, carpet_noise)
 
 
-def points_at(grid: Ints, places: Floats) -> Ints:
-    """For each of these samples, the first point of the grid at or after it, or else the last."""
-    return np.minimum(grid.searchsorted(np.ceil(places).astype(np.int64)), len(grid) - 1)
+def point_at(grid: Ints, place: float) -> int:
+    """The first point of the grid at or after this sample, or else the last."""
+    low = 0
+    high = len(grid) - 1
+    while low < high:
+        middle = (low + high) // 2
+        if grid[middle] < place:
+            low = middle + 1
+        else:
+            high = middle
+    return low
 
 
-def _cover(clear: Landmarks, traced: Trace) -> tuple[Flags, Flags, Landmarks]:
-    """The cells under these landmarks, the points under the broad ones, and those of odd width."""
-    grid = traced.grid
-    width = clear["width"]
-    reach = width * np.maximum(_LEAST_REACH, np.sqrt(np.log(clear["score"] / _LOST) / 2))
-    first = points_at(grid, clear["place"] - reach)
-    last = points_at(grid, clear["place"] + reach)
-    ratio = width / traced.width[first // CELL]
-    cells = len(grid) // CELL
-    starts = np.bincount(first // CELL, minlength=cells + 2)
-    ends = np.bincount(last // CELL + 1, minlength=cells + 2)
-    occupied = (starts - ends).cumsum()[:cells] > 0
-    wide = ratio > ODD
-    broad = np.zeros(len(grid), bool)
-    for low, high in zip(first[wide], last[wide], strict=True):
-        broad[low : high + 1] = True
-    return occupied, broad, clear[wide | ((ratio < 1 / ODD) & (width > NARROWEST))]
+_point_at = borrowing(point_at)
+
+
+@kernel
+def cover(clear: Landmarks, grid: Ints, usual_width: Floats) -> tuple[Flags, Flags, Flags]:
+    """The cells under these landmarks, the points under the broad ones, and which are of odd width."""
+    occupied = np.zeros(len(grid) // CELL, np.bool_)
+    broad = np.zeros(len(grid), np.bool_)
+    is_odd = np.empty(len(clear), np.bool_)
+    for k in range(len(clear)):
+        place, width = clear[k]["place"], clear[k]["width"]
+        reach = width * max(_LEAST_REACH, np.sqrt(np.log(clear[k]["score"] / _LOST) / 2))
+        first = _point_at(grid, place - reach)
+        last = _point_at(grid, place + reach)
+        for c in range(first // CELL, min(last // CELL + 1, len(occupied))):
+            occupied[c] = True
+        ratio = width / usual_width[first // CELL]
+        for j in range(first, last + 1 if ratio > ODD else first):
+            broad[j] = True
+        is_odd[k] = ratio > ODD or (ratio < 1 / ODD and width > NARROWEST)
+    return occupied, broad, is_odd

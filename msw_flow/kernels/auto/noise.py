@@ -9,10 +9,11 @@ import math
 
 import numpy as np
 
+from msw_flow.kernels.auto.filters import median
 from msw_flow.kernels.auto.ions import ANSCOMBE
 from msw_flow.kernels.auto.prepare import FLOOR, Signal
 from msw_flow.kernels.auto.trace import CELL, Row
-from msw_flow.kernels.jit import Flags, Floats, Ints, flag, inner, integer, kernel
+from msw_flow.kernels.jit import Flags, Floats, Ints, borrowing, flag, inner, integer
 
 _CHI2_MEDIAN = 0.455  # Derived: the median of a squared normal.
 _CROSSINGS = 0.265  # Derived: how often smoothed noise rises through its mean, per width (Rice 1945).
@@ -40,7 +41,10 @@ def threshold(widths: float, false_peaks: float) -> float:
     return math.sqrt(2 * math.log(max(_CROSSINGS * widths / false_peaks, _FEWEST_CROSSINGS)))
 
 
-@kernel
+threshold_in_kernels = borrowing(threshold)
+
+
+@inner
 def cell_roughness(y: Floats, live: Flags, grid: Ints) -> tuple[Floats, Flags]:
     """Each cell's variance by second differences, and whether most of its samples are live."""
     cells = len(grid) // CELL
@@ -64,7 +68,7 @@ def cell_roughness(y: Floats, live: Flags, grid: Ints) -> tuple[Floats, Flags]:
     return roughness, alive
 
 
-@kernel
+@inner
 def nearby_mean(values: Floats, free: Flags, reach: int, cautious: bool) -> Floats:
     """The mean of the `reach` nearest free values on each side or, if `cautious`, on the larger side."""
     sums = np.empty(len(values) + 1)
@@ -91,22 +95,28 @@ def nearby_mean(values: Floats, free: Flags, reach: int, cautious: bool) -> Floa
     return out
 
 
+@inner
 def roughness_near(signal: Signal, own: Floats, free: Flags) -> Floats:
     """The cells' `own` roughness, averaged over the noisier side of each."""
-    rounding = max(FLOOR**2, signal.grain**2 / 12)  # The variance of an even error within a step.
+    # Rounding to the digitiser's steps has the variance of an even error within one.
+    rounding = max(FLOOR * FLOOR, signal.grain * signal.grain / 12)
     reach = max(_ROUGH * len(own) // len(signal.y), _FEWEST_CELLS)
-    return np.maximum(nearby_mean(own, free, reach, True), rounding)
+    roughness = nearby_mean(own, free, reach, flag(True))
+    for c in range(len(roughness)):
+        roughness[c] = max(roughness[c], rounding)
+    return roughness
 
 
+@inner
 def first_colour(sharp: Row, roughness: Floats, free: Flags) -> float:
     """One colour for the whole spectrum, by a median, which needs neither baseline nor peaks known."""
-    cells = np.arange(0, len(free), 1 + len(free) // _PROBES)
-    cells = cells[free[cells]]
-    if not len(cells):
-        return 1.0
-    ratios = sharp.values[cells * CELL + cells % CELL] ** 2 / (sharp.power[cells] * roughness[cells])
-    ratios.partition(len(ratios) // 2)
-    return max(float(ratios[len(ratios) // 2]) / _CHI2_MEDIAN, _LEAST_FIRST_COLOUR)
+    ratios = np.empty(len(free))
+    count = integer(0)
+    for c in range(0, len(free), 1 + len(free) // _PROBES):
+        value = sharp.values[c * CELL + c % CELL]
+        ratios[count] = value * value / (sharp.power[c] * roughness[c])
+        count += free[c]
+    return max(median(ratios, count) / _CHI2_MEDIAN, _LEAST_FIRST_COLOUR) if count else 1.0
 
 
 @inner
@@ -132,7 +142,7 @@ def _typical(values: Floats, free: Flags, count: int) -> Floats:
     return wide
 
 
-@kernel
+@inner
 def colours(sharp: Row, rise: Row, roughness: Floats, free: Flags) -> tuple[Floats, Floats]:
     """The colours of the sharp hat and of the rise near each cell.
 
@@ -172,13 +182,13 @@ def colours(sharp: Row, rise: Row, roughness: Floats, free: Flags) -> tuple[Floa
     return fast, slow
 
 
-@kernel
-def deviation(power: Floats, roughness: Floats, colour: Floats, ion: float) -> Floats:
-    """A filter's standard deviation in each cell, and in the part of a cell that may end the grid."""
+@inner
+def deviation(power: Floats, roughness: Floats, colour: Floats, factor: float, ion: float) -> Floats:
+    """`factor` times a filter's standard deviation in each cell, and in the part cell that may end the grid."""
     out = np.empty(len(colour) + 1)
     for c in range(len(colour)):
         # Where ions are rare, it takes several to make a peak.
         rare_ions = np.sqrt(ANSCOMBE) * ion * power[c]
-        out[c] = max(np.sqrt(power[c] * roughness[c] * colour[c]), max(rare_ions, FLOOR))
+        out[c] = max(factor * np.sqrt(power[c] * roughness[c] * colour[c]), max(rare_ions, FLOOR))
     out[-1] = out[-2]
     return out

@@ -76,24 +76,30 @@ class Pooled(NamedTuple):
     scatter: float  # The variance between the peaks, beyond their noise.
 
 
+@kernel
 def refine(
     mz: Floats, y: Floats, shapes: Shapes, place: Floats, usual_width: Floats, score: Floats, noise: Noise
 ) -> Errors:
     """Improve `centroid` and `height` of `shapes`. The filters found the peaks at the samples `place`."""
-    trust = 1 / (1 + (_STRONG / score) ** 2)
-    width = usual_width + trust * (shapes["width"] - usual_width)
-    start = Start(place, trust, width, _NOISE_DOUBT * noise.fast * np.sqrt(1 + _AT_FLANKS * noise.growth))
-    tops = fit_tops(y, shapes, place + trust * (shapes["apex"] - place), width, start.noise)
-    skew = Pooled(*pooled(tops, start.noise, 0, 0.0, _USUAL_SKEW**2))
+    start = Start(place, np.empty(len(place)), np.empty(len(place)), np.empty(len(place)))
+    first_apex = np.empty(len(place))
+    for k in range(len(place)):
+        weakness = _STRONG / score[k]
+        trust = start.trust[k] = 1 / (1 + weakness * weakness)
+        start.width[k] = usual_width[k] + trust * (shapes[k]["width"] - usual_width[k])
+        start.noise[k] = _NOISE_DOUBT * noise.fast[k] * np.sqrt(1 + _AT_FLANKS * noise.growth[k])
+        first_apex[k] = place[k] + trust * (shapes[k]["apex"] - place[k])
+    tops = fit_tops(y, shapes, first_apex, start.width, start.noise)
+    skew = pooled(tops, start.noise, integer(0), 0.0, _USUAL_SKEW * _USUAL_SKEW)
     usual_kink = _TWO_WIDTHS * skew.mean
-    kink = Pooled(*pooled(tops, start.noise, 1, usual_kink, usual_kink**2 + skew.variance))
+    kink = pooled(tops, start.noise, integer(1), usual_kink, usual_kink * usual_kink + skew.variance)
     offset = apply_asymmetry(tops, start, skew, kink)
-    return Errors(*finish(mz, y, shapes, tops, start, offset, noise))
+    return finish(mz, y, shapes, tops, start, offset, noise)
 
 
-@kernel
-def pooled(tops: Tops, noise: Floats, term: int, prior: float, doubt: float) -> tuple[float, float, float]:
-    """The fields of `Pooled` for one term, given a `prior` of variance `doubt`."""
+@inner
+def pooled(tops: Tops, noise: Floats, term: int, prior: float, doubt: float) -> Pooled:
+    """One term of asymmetry, given a `prior` of variance `doubt`."""
     values = np.empty(len(tops))
     variances = np.empty(len(tops))
     work = np.empty(len(tops))
@@ -125,10 +131,10 @@ def pooled(tops: Tops, noise: Floats, term: int, prior: float, doubt: float) -> 
         weight = 1 / max(variances[k] + scatter, miss * miss)
         precision += weight
         total += weight * values[k]
-    return total / precision, 1 / precision, scatter
+    return Pooled(total / precision, 1 / precision, scatter)
 
 
-@kernel
+@inner
 def apply_asymmetry(tops: Tops, start: Start, skew: Pooled, kink: Pooled) -> float:
     """Correct `tops`, and fill in their biases. Returns how many widths an apex lies from the filter's."""
     offsets = np.empty(len(tops))
@@ -173,11 +179,11 @@ def _wings(y: Floats, shapes: Shapes, start: Start) -> float:
     return max(median(shares, count), 0.0) if count >= _FEWEST else 0.0
 
 
-@kernel
+@inner
 def finish(
     mz: Floats, y: Floats, shapes: Shapes, tops: Tops, start: Start, offset: float, noise: Noise
-) -> tuple[Floats, Floats, Floats]:
-    """Write centroids and heights to `shapes`, and return the fields of `Errors`."""
+) -> Errors:
+    """Write centroids and heights to `shapes`, and return their errors."""
     centroid_error = np.empty(len(shapes))
     height_error = np.empty(len(shapes))
     area_error = np.empty(len(shapes))
@@ -219,4 +225,4 @@ def finish(
             beyond_noise = max(signal * signal - _ABOVE_NOISE * _ABOVE_NOISE * baseline_variance, 0.0)
             area_variance += _OVERLAP * _OVERLAP * width * width * beyond_noise
         area_error[k] = np.sqrt(area_variance) * step
-    return centroid_error, height_error, area_error
+    return Errors(centroid_error, height_error, area_error)

@@ -12,10 +12,10 @@ from msw_flow.kernels.auto.candidates import (
     shoulders,
     summits,
 )
-from msw_flow.kernels.auto.model import ODD, Model, points_at
+from msw_flow.kernels.auto.model import ODD, Model, point_at
 from msw_flow.kernels.auto.prepare import Signal
 from msw_flow.kernels.auto.trace import CELL
-from msw_flow.kernels.jit import Flags, Floats, Ints, integer, kernel
+from msw_flow.kernels.jit import Flags, Floats, Ints, flag, integer, kernel
 
 # Tuned on edge cases.
 _SMOOTHED_HEIGHT = 0.7  # What the matched filter leaves of a peak's height.
@@ -28,12 +28,7 @@ def select(model: Model, lowest_score: float) -> Candidates:
     trace, background = model.trace, model.background
     taken = np.zeros(len(trace.grid), bool)
     evidence = Evidence(trace, background, model.factor, model.broad, model.limit, lowest_score, taken)
-    tops = summits(evidence)
-    parts = [tops, part_doublets(evidence, model.signal.y, tops)]
-    parts += [shoulders(evidence, False), shoulders(evidence, True)]
-    if model.carpet_noise is not None:
-        parts.append(carpet_peaks(evidence, model.carpet_noise))
-    table = _with_odd_landmarks(_joined(parts), model)
+    table = _with_odd_landmarks(all_maxima(evidence, model.signal.y, model.carpet_noise), model)
     is_peak = (table["apart"] > 0) & (table["score"] >= model.limit)
     index = model.signal.source[np.rint(table["place"]).astype(np.int64)]
     with_misses = lowest_score < model.limit
@@ -45,6 +40,29 @@ def select(model: Model, lowest_score: float) -> Candidates:
     return table.take(rows[first_at_sample])
 
 
+@kernel
+def all_maxima(evidence: Evidence, y: Floats, carpet_noise: Floats) -> Candidates:
+    """Those of each filter, the surest kind first. Each kind leaves alone what those before it have taken."""
+    tops = summits(evidence)
+    parts = (
+        tops,
+        part_doublets(evidence, y, tops),
+        shoulders(evidence, flag(False)),
+        shoulders(evidence, flag(True)),
+        carpet_peaks(evidence, carpet_noise) if len(carpet_noise) else tops[:0],
+    )
+    count = 0
+    for part in parts:
+        count += len(part)
+    table = np.empty(count, CANDIDATE)
+    count = 0
+    for part in parts:
+        for k in range(len(part)):
+            table[count] = part[k]
+            count += 1
+    return table
+
+
 def _joined(parts: list[Candidates]) -> Candidates:
     """As `np.concatenate`, which spends long on comparing the fields of its parts."""
     return np.frombuffer(bytearray().join(part.tobytes() for part in parts), CANDIDATE)
@@ -54,13 +72,14 @@ def _with_odd_landmarks(table: Candidates, model: Model) -> Candidates:
     """Add the landmarks that filters of the trend's width have missed or merged."""
     if not len(model.odd):
         return table
-    odd = model.odd[model.odd["score"] >= model.limit]
-    points = points_at(model.trace.grid, odd["place"])
-    for (place, width, score, height), point in zip(odd.tolist(), points.tolist(), strict=True):
+    for place, width, score, height in model.odd.tolist():
+        if score < model.limit:
+            continue
         distance = np.abs(table["place"] - place)
         near = np.flatnonzero(distance < max(width / 2, _NEAR_SAMPLES))
         if any(table["apart"][k] and table["score"][k] >= model.limit for k in near):
             continue
+        point = point_at(model.trace.grid, place)
         usual = model.trace.width[point // CELL]
         if width > usual:  # A coarse row is too short to show noise that changes quickly.
             noise = model.background.noise[point // CELL]

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from msw_flow.kernels.auto.filters import FWHM_PER_SIGMA
-from msw_flow.kernels.jit import Floats, borrowing, kernel
+from msw_flow.kernels.jit import Floats, borrowing, inner
 from msw_flow.kernels.shape.feet import Shapes
 
 TOP = np.dtype(
@@ -78,7 +78,7 @@ def _sum_products(y: Floats, base: float, slope: float, centre: float, sigma: fl
                 sums[i, j] += row[i] * row[j]
 
 
-@kernel
+@inner
 def fit_tops(y: Floats, shapes: Shapes, start: Floats, width: Floats, noise: Floats) -> Tops:
     """Fit each peak above its baseline, from a `start` in samples and a `width`."""
     tops = np.zeros(len(shapes), TOP)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msw_flow.kernels.auto.filters import FWHM_PER_SIGMA, convolve_at, gaussian, mexican_hat
-from msw_flow.kernels.jit import Floats, Ints, inner, kernel
+from msw_flow.kernels.jit import Floats, Ints, flag, inner, integer, kernel
 
 CELL = 4  # Points to a cell. Derived: fewer would lose a maximum between neighbours one width apart.
 NARROWEST = 1.8  # A narrower peak is one sample. Tuned on edge cases.
@@ -33,17 +33,30 @@ class Trace(NamedTuple):
     sharp: Row  # A narrow Mexican hat, which parts close neighbours.
 
 
+@kernel
 def trace(y: Floats, knots: Floats) -> Trace:
     """Filter `y` for peaks whose width runs through `knots`, which are evenly spaced from end to end."""
-    grid, width = lay_grid(np.minimum(np.maximum(knots, NARROWEST), len(y) / CELL), len(y))
+    bounded = np.empty(len(knots))
+    for k in range(len(knots)):
+        bounded[k] = min(max(knots[k], NARROWEST), len(y) / CELL)
+    grid, width = lay_grid(bounded, len(y))
+    per_cell = integer(CELL)
+    smooth = follow(y, grid, per_cell, sigmas(width, _SMOOTH, FINEST), flag(False))
+    hat = follow(y, grid, per_cell, sigmas(width, HAT, FINEST), flag(True))
+    sharp = follow(y, grid, per_cell, sigmas(width, _SHARP, FINEST), flag(True))
+    return Trace(grid, width, smooth, hat, sharp)
 
-    def filtered(share: float, hat: bool) -> Row:
-        return Row(*follow(y, grid, CELL, np.maximum(width * (share / FWHM_PER_SIGMA), FINEST), hat))
 
-    return Trace(grid, width, filtered(_SMOOTH, False), filtered(HAT, True), filtered(_SHARP, True))
+@inner
+def sigmas(width: Floats, share: float, least: float) -> Floats:
+    """This `share` of the standard deviation of peaks of each width."""
+    sigma = np.empty(len(width))
+    for c in range(len(width)):
+        sigma[c] = max(width[c] * (share / FWHM_PER_SIGMA), least)
+    return sigma
 
 
-@kernel
+@inner
 def lay_grid(knots: Floats, length: int) -> tuple[Ints, Floats]:
     """The sample of each point, and the width in each cell."""
     grid = np.empty(length, np.int64)
@@ -63,9 +76,9 @@ def lay_grid(knots: Floats, length: int) -> tuple[Ints, Floats]:
     return grid[:count], width[: -(-count // CELL)]
 
 
-@kernel
-def follow(y: Floats, places: Ints, per_cell: int, sigma: Floats, hat: bool) -> tuple[Floats, Floats]:
-    """The `Row` of a hat or a Gaussian at `places`. Each cell has `per_cell` of them, and its own `sigma`."""
+@inner
+def follow(y: Floats, places: Ints, per_cell: int, sigma: Floats, hat: bool) -> Row:
+    """A hat or a Gaussian at `places`. Each cell has `per_cell` of them, and its own `sigma`."""
     values = np.empty(len(places))
     power = np.empty(len(sigma))
     first = 0
@@ -81,7 +94,7 @@ def follow(y: Floats, places: Ints, per_cell: int, sigma: Floats, hat: bool) -> 
         low, high = first * per_cell, end * per_cell
         convolve_at(y, weights, places[low:high], values[low:high])
         first = end
-    return values, power
+    return Row(values, power)
 
 
 @inner

@@ -107,11 +107,12 @@ def _columns(
     )
     shapes = outlined(mz, y, sums, index, _ROOM * table["width"], rough=False)
     place = index + (table["place"] - np.rint(table["place"]))
-    errors = refine(mz, y, shapes, place, table["width"], table["score"], noise)
+    score = table["score"].copy()
+    errors = refine(mz, y, shapes, place, table["width"].copy(), score, noise)
     return {
         "position": index,
         "center_index": signal.source[trace.grid[point]],
-        "snr": table["score"].copy(),
+        "snr": score,
         "noise": baseline_noise * (1 + factor) / 2,
         "scale": trace.width[cell] * (HAT / FWHM_PER_SIGMA),
         "coefficient": signal.unit * trace.hat.values[point] / np.sqrt(trace.hat.power[cell]),  # Unit energy.

@@ -5,7 +5,7 @@ import numpy as np
 from msw_flow.kernels.auto.filters import median, median_of
 from msw_flow.kernels.auto.landmarks import CLEAR, Landmarks
 from msw_flow.kernels.auto.trace import NARROWEST
-from msw_flow.kernels.jit import Floats, integer, kernel
+from msw_flow.kernels.jit import Floats, inner, integer, kernel
 
 KNOTS = 17  # Places at which the width is given. Tuned on simulations.
 _LIKELY = 4.5  # Derived: noise gives about one landmark of this score in 60,000 samples.
@@ -35,39 +35,56 @@ _MOST_NARROWING = 2.0  # By how much peaks may be wider than at any higher m/z.
 def learned(marks: Landmarks, length: int) -> Floats:
     """The width at evenly spaced knots along `length` samples, from the best evidence among the landmarks."""
     score = marks["score"]
-    clear = marks[score >= CLEAR]
-    likely = marks[score >= _LIKELY]
+    clear = marks.compress(score >= CLEAR)
+    likely = marks.compress(score >= _LIKELY)
     beyond_chance = len(likely) >= len(clear) + _CHANCE_LANDMARKS + length / _CHANCE_SAMPLES
     if beyond_chance and len(clear) < _MANY and score.max() < 2 * CLEAR:  # All its peaks are faint.
-        return _trend(likely, length)
+        return trend(likely, length)
     if len(clear):
-        return _trend(clear, length)
+        return trend(clear, length)
     wide = marks[marks["width"] > NARROWEST]
     return np.full(2, wide["width"][wide["score"].argmax()] if len(wide) else _FALLBACK)
 
 
-def _trend(marks: Landmarks, length: int) -> Floats:
+@kernel
+def trend(marks: Landmarks, length: int) -> Floats:
     """A robust line, bent where many landmarks agree that it is off."""
-    x = marks["place"] / length
-    width = marks["width"].copy()
-    weight = np.minimum(marks["score"] / _FULL_WEIGHT, 1.0) ** 2
+    x = np.empty(len(marks))
+    width = np.empty(len(marks))
+    weight = np.empty(len(marks))
+    for k in range(len(marks)):
+        x[k] = marks[k]["place"] / length
+        width[k] = marks[k]["width"]
+        certainty = min(marks[k]["score"] / _FULL_WEIGHT, 1.0)
+        weight[k] = certainty * certainty
     level, slope = robust_line(x, width, weight)
-    line = level + slope * x
+    lowest = narrowest = np.inf
+    highest = -np.inf
+    for k in range(len(marks)):
+        lowest = min(lowest, level + slope * x[k])
+        highest = max(highest, level + slope * x[k])
+        narrowest = min(narrowest, width[k])
     # Peaks usually widen along the axis, so only that is believed beyond the outermost landmarks.
     beyond = _BEYOND if slope > 0 else 1.0
-    least = max(line.min(), width.min()) / beyond
-    most = line.max() * beyond
-    knots = np.maximum(np.minimum(level + slope * np.arange(KNOTS) / (KNOTS - 1), most), least)
-    # Where isotopes merge, landmarks are suddenly far wider. Strong peaks there can still be parted.
-    # Nor can a few narrow artefacts pull the width far down.
-    bend = np.exp(local_misses(x, np.log(width / np.maximum(line, least)), weight))
-    knots *= np.maximum(np.minimum(bend, _MOST_BEND), 1 / _MOST_BEND)
-    # Humps of matrix clusters crowd the low masses. Filters too wide lose peaks; too narrow ones do not.
-    narrowest_beyond = np.minimum.accumulate(knots[::-1])[::-1]
-    return np.minimum(knots, _MOST_NARROWING * narrowest_beyond)
+    least = max(lowest, narrowest) / beyond
+    miss = np.empty(len(marks))
+    for k in range(len(marks)):
+        miss[k] = np.log(width[k] / max(level + slope * x[k], least))
+    shifts = local_misses(x, miss, weight)
+    knots = np.empty(KNOTS)
+    narrowest_beyond = np.inf
+    for j in range(KNOTS - 1, -1, -1):
+        line = max(min(level + slope * j / (KNOTS - 1), highest * beyond), least)
+        # Where isotopes merge, landmarks are suddenly far wider. Strong peaks there can still be parted.
+        # Nor can a few narrow artefacts pull the width far down.
+        bent = line * max(min(np.exp(shifts[j]), _MOST_BEND), 1 / _MOST_BEND)
+        # Humps of matrix clusters crowd the low masses. Filters too wide lose peaks; too narrow ones do not.
+        narrowest_beyond = min(narrowest_beyond, bent)
+        knots[j] = min(bent, _MOST_NARROWING * narrowest_beyond)
+    return knots
 
 
-@kernel
+@inner
 def robust_line(x: Floats, width: Floats, weight: Floats) -> tuple[float, float]:
     """Intercept and slope of a line that ignores widths far from it. Few landmarks hold it level."""
     level = median_of(width, integer(0), len(width))
@@ -92,7 +109,7 @@ def robust_line(x: Floats, width: Floats, weight: Floats) -> tuple[float, float]
     return level, slope
 
 
-@kernel
+@inner
 def local_misses(x: Floats, miss: Floats, weight: Floats) -> Floats:
     """A robust mean of `miss` near each knot, shrunk to 0 as far as chance explains it."""
     shifts = np.empty(KNOTS)

@@ -8,9 +8,9 @@ shape is assumed. `ripples` on top of a far wider peak are measured apart, so as
 Constants here are tuned on simulations and on the profiles of tests/auto/test_shape.py.
 """
 
-from msw_flow.kernels.shape import feet, outline
+from msw_flow.kernels.shape import outline
 from msw_flow.kernels.shape.ripples import COLUMNS, measure
 
 __all__ = ["COLUMNS", "SHAPE_KERNELS", "measure"]
 
-SHAPE_KERNELS = (outline.bound_widths, feet.place_feet, outline.describe)  # For `compile_ahead`.
+SHAPE_KERNELS = (outline.measure_rounds,)  # For `compile_ahead`.

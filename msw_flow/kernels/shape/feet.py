@@ -8,7 +8,7 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import NDArray
 
-from msw_flow.kernels.jit import Floats, borrowing, inline, integer, kernel
+from msw_flow.kernels.jit import Floats, borrowing, inline, inner, integer, kernel
 
 SHAPE = np.dtype(
     [
@@ -172,7 +172,7 @@ def _lowest_nearby(shapes: Shapes, levels: Floats, k: int, side: int) -> int:
     return lowest
 
 
-@kernel
+@inner
 def place_feet(mz: Floats, sums: Floats, floor: float, shapes: Shapes, reach: float, tails: bool) -> None:
     """Fill in the feet and baselines. `floor` was taken off the intensities before summing them."""
     count = len(shapes)

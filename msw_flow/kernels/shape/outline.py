@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from msw_flow.kernels.jit import Floats, Ints, borrowing, inline, integer, kernel
+from msw_flow.kernels.jit import Floats, Ints, borrowing, inline, inner, integer, kernel
 from msw_flow.kernels.shape.feet import NARROWEST, REACH, SHAPE, TAIL, Shapes, guess_widths, place_feet
 
 _TOP = 0.4  # The parabola reaches this many widths to either side.
@@ -35,11 +35,17 @@ def outlined(
     shapes["width"] = width_hint
     if not (width_hint > 0).all():
         guess_widths(sums, shapes)
-    bound_widths(y, shapes)
-    for tails in (False, True) if rough else (True,):
-        place_feet(mz, sums, y[0], shapes, reach, tails)
-        describe(mz, y, shapes)
+    measure_rounds(mz, y, sums, shapes, reach, 1 + rough)
     return shapes
+
+
+@kernel
+def measure_rounds(mz: Floats, y: Floats, sums: Floats, shapes: Shapes, reach: float, rounds: int) -> None:
+    """Only the last round, which knows the widths best, follows long tails."""
+    bound_widths(y, shapes)
+    for done in range(1, rounds + 1):
+        place_feet(mz, sums, y[0], shapes, reach, done == rounds)
+        describe(mz, y, shapes)
 
 
 @kernel
@@ -70,7 +76,7 @@ def _plateau(y: Floats, at: int) -> tuple[int, int]:
     return first, last
 
 
-@kernel
+@borrowing
 def bound_widths(y: Floats, shapes: Shapes) -> None:
     """A peak is at least as wide as its flat top, and no wider than the spectrum."""
     for k in range(len(shapes)):
@@ -153,7 +159,7 @@ def _top(y: Floats, rise: Floats, smooth: Floats, at: int, width: float) -> tupl
     return apex, height
 
 
-@kernel
+@inner
 def describe(mz: Floats, y: Floats, shapes: Shapes) -> None:
     """Measure each peak between its feet, above its baseline."""
     longest = 0
