@@ -17,11 +17,12 @@ COUNT_COMPILING = """
 from msw_flow.kernels.jit import before_compiling
 before_compiling(lambda cached: print("compiling"))
 """
-# `cell_roughness` lives in one file, and takes the size of a cell from another.
+# `cover` lives in one file, and takes the size of a cell from another.
 CELLS = """
 import numpy as np
-from msw_flow.kernels.auto.noise import cell_roughness
-print(len(cell_roughness(np.zeros(40), np.ones(40, bool), np.arange(40))[0]))
+from msw_flow.kernels.auto.model import cover
+from msw_flow.kernels.auto.landmarks import LANDMARK
+print(len(cover(np.zeros(0, LANDMARK), np.arange(40), np.ones(10))[0]))
 """
 
 
@@ -54,7 +55,7 @@ def test_a_change_in_another_file_compiles_a_kernel_again(copy):
 
 
 def test_the_workers_of_a_machine_compile_a_kernel_once(tmp_path):
-    code = CELLS + "print(sum(cell_roughness.stats.cache_misses.values()))"
+    code = CELLS + "print(sum(cover.stats.cache_misses.values()))"
     workers = [start(code, tmp_path) for _ in range(2)]
     assert sorted(printed(worker)[0] for worker in workers) == ["10\n0\n", "10\n1\n"]
 
@@ -67,9 +68,9 @@ def test_helpers_know_the_types_that_a_job_will_use():
 def test_a_helper_leaves_its_kernels_for_the_job(tmp_path):
     code = """
 from msw_flow.kernels import compile_ahead, disk_cache
-from msw_flow.kernels.auto.gaps import has_gaps
-compile_ahead._run_helpers([has_gaps], 1)
-print(has_gaps.signatures, disk_cache.is_compiled(has_gaps, compile_ahead.declared_signature(has_gaps)))
+from msw_flow.kernels.auto.gaps import missing_samples
+compile_ahead._run_helpers([missing_samples], 1)
+print(missing_samples.signatures, disk_cache.is_compiled(missing_samples, compile_ahead.declared_signature(missing_samples)))
 """
     assert printed(start(code, tmp_path))[0] == "[] True\n"
 

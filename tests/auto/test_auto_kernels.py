@@ -16,6 +16,16 @@ def taps(sigma):
 
 
 @kernel
+def hat_at(y, places, sigma):
+    return follow(y, places, 1, sigma, True)
+
+
+@kernel
+def above_baseline(y, clear):
+    return subtract_baseline(y, clear, False)
+
+
+@kernel
 def middle(values):
     return median(values, len(values))
 
@@ -28,7 +38,7 @@ def test_filters_equal_scipy(length, sigma):
     assert taps(sigma).sum() == pytest.approx(0, abs=1e-12)
     for step in (1, 2, 7):
         places = np.arange(1, length, step)
-        values, power = follow(y, places, 1, np.full(len(places), sigma), True)
+        values, power = hat_at(y, places, np.full(len(places), sigma))
         assert np.allclose(values, expected[places])
         assert np.allclose(power, np.sum(taps(sigma) ** 2))
 
@@ -44,4 +54,4 @@ def test_the_baseline_passes_straight_under_peaks():
     x = np.arange(803.0)
     peak = 50 * np.exp(-0.5 * ((x - 400) / 2) ** 2)
     clear = np.abs(np.arange(200) - 100) > 4
-    assert np.allclose(subtract_baseline(peak + 7 - 0.3 * x, clear, False), peak, atol=1e-4)
+    assert np.allclose(above_baseline(peak + 7 - 0.3 * x, clear), peak, atol=1e-4)

@@ -1,6 +1,6 @@
 """The kernels of method `auto`, which learns peak width and noise from each spectrum.
 
-`detect` takes one of two routes. A scan whose noise the instrument cut off goes to `thresholded`.
+`detect` takes a `census`, and then one of two routes. A scan whose noise the instrument cut off goes to `thresholded`.
 Any other goes through these modules, in this order:
 
     prepare      takes out `gaps`, `flats` and `spikes`, and sizes single `ions`
@@ -8,9 +8,12 @@ Any other goes through these modules, in this order:
     trace        filters the spectrum at that width
     background   learns `baseline` and `noise`, and `carpet` how much of the noise is weak peaks
     candidates   scores the maxima, and `selection` picks among them
+    verdicts     takes the model's `readings` at each, measures them, and applies the last rules
     precision    refines the measured shapes and gives their errors
 
 Both routes end in `echoes`, which finds side lobes and ringing.
+
+Each step is one kernel, with little Python between. Otherwise threads would mostly wait for the GIL.
 
 Words with a meaning of their own:
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from msw_flow.kernels.auto.census import take_census
 from msw_flow.kernels.auto.model import Model, learn_model
 from msw_flow.kernels.auto.peaks import Peaks
 from msw_flow.kernels.auto.thresholded import Islands, island_peaks, learn_islands
@@ -20,15 +21,14 @@ def fit(mz: Floats, y: Floats, false_peaks: float, fwhm: Floats | None = None) -
     """Learn a spectrum, unless it is constant or too short. `fwhm` is known for each sample, in m/z."""
     if len(y) < _SHORTEST:
         return None
-    low = float(y.min())
-    span = float(y.max()) - low
-    if not _TINY < span < np.inf:
+    census = take_census(mz, y)
+    if not _TINY < census.span < np.inf:
         return None
     keep_work_arrays()
-    if low >= 0 and (islands := learn_islands(mz, y, false_peaks, fwhm)):
+    if islands := learn_islands(mz, y, census, false_peaks, fwhm):
         return islands
     compile_ahead(USUAL_KERNELS)
-    return learn_model(mz, y, low, span, false_peaks, fwhm)
+    return learn_model(mz, y, census, false_peaks, fwhm)
 
 
 def find_peaks(mz: Floats, y: Floats, model: Model | Islands, rejected: bool) -> Peaks:

@@ -13,10 +13,9 @@ _MINGLED = 0.25  # Samples of which this share has a flat stretch's very value a
 _NOISY = 1 / 16  # Noise turns from rising to falling, or back, at this share of samples at least.
 
 
-@kernel
-def mark_flat_runs(y: Floats, live: Flags) -> bool:
-    """Take long runs of one value from `live`, and say whether there are any."""
-    found = False
+@borrowing
+def mark_flat_runs(y: Floats, live: Flags) -> None:
+    """Take long runs of one value from `live`."""
     end = 0
     for probe in range(0, len(y) - _DEAD // 2, _DEAD // 2):  # Any such run holds two probes in a row.
         if probe < end or y[probe] != y[probe + _DEAD // 2]:
@@ -29,10 +28,8 @@ def mark_flat_runs(y: Floats, live: Flags) -> bool:
         # A saturated peak is flat too, but flanks lead up to it.
         saturated = start > 0 and end < len(y) and y[start] == 1 and min(y[start - 1], y[end]) > _FLANK
         if end - start >= _DEAD and not saturated:
-            found = True
             for i in range(start, end):
                 live[i] = False
-    return found
 
 
 @borrowing

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from msw_flow.kernels.jit import Floats, Ints, kernel
+from msw_flow.kernels.jit import Floats, Ints, borrowing, inline, kernel
 
 # A step this many times the usual one has left samples out. Derived: above any rounding of the axis, and
 # below the step that two missing samples leave.
@@ -13,6 +13,7 @@ _EVEN = 0.2  # Steps that differ by less than this share are of one grid. Tuned 
 _REGULAR = 0.25  # An axis with a smaller share of even steps has no grid, so no gaps. Tuned on edge cases.
 _FILL = 16  # At most this many samples are put back into a gap. Derived: a filter's reach for a narrow peak.
 _NEARBY = 32  # What was left out lay below the samples this near. Tuned on edge cases.
+_LEAST_STEP = float(np.finfo(np.float32).tiny)
 _STEP_BLOCK = 15  # Steps to a median. Derived: more than twice the gaps that a few narrow peaks bring.
 
 
@@ -32,18 +33,18 @@ def usual_step(mz: Floats) -> Floats:
     size = min(_STEP_BLOCK, len(steps))
     usual = np.median(steps[: len(steps) // size * size].reshape(-1, size), axis=1)
     step = np.interp(np.arange(len(mz)), (np.arange(len(usual)) + 0.5) * size, usual)
-    return np.maximum(step, np.finfo(np.float32).tiny)
+    return np.maximum(step, _LEAST_STEP)
 
 
-def step_at(mz: Floats, index: Ints) -> Floats:
-    """The step of the axis at these samples: the shorter one beside each, unless its m/z is repeated."""
-    before = mz[index] - mz[np.maximum(index - 1, 0)]
-    after = mz[np.minimum(index + 1, len(mz) - 1)] - mz[index]
-    shorter = np.minimum(before, after)
-    return np.where(shorter > 0, shorter, np.maximum(before + after, np.finfo(np.float32).tiny))
+@inline
+def step_at(mz: Floats, i: int) -> float:
+    """The step of the axis at a sample: the shorter one beside it, unless its m/z is repeated."""
+    before = mz[i] - mz[max(i - 1, 0)]
+    after = mz[min(i + 1, len(mz) - 1)] - mz[i]
+    return min(before, after) if min(before, after) > 0 else max(before + after, _LEAST_STEP)
 
 
-@kernel
+@borrowing
 def has_gaps(mz: Floats) -> bool:
     """Whether the axis is a grid with stretches left out."""
     even = 0

@@ -82,14 +82,14 @@ def pulse_size(y: Floats, live: Flags) -> float:
     return ion if ion < _SPIKY * gentle else gentle
 
 
-def wide_pulse_size(y: Floats) -> float:
+def wide_pulse_size(y: Floats, at_floor: int) -> float:
     """The area of one ion where an analogue detector spreads it over several samples, or else 0.
 
     Such a pulse may be as wide as a peak. But the variance of a sum of stray ions is its mean times
     their size-weighted area (Campbell's theorem). That ratio is taken over the sparse parts, without
-    the boxes that hold more ions than chance would bring, until it settles.
+    the boxes that hold more ions than chance would bring, until it settles. `at_floor` samples are negligible.
     """
-    if np.count_nonzero(y <= NEGLIGIBLE) < _FEWEST_IONS:
+    if at_floor < _FEWEST_IONS:
         return 0.0
     blocks = len(y) // (_BOX * _BLOCK)
     samples = y[: blocks * _BOX * _BLOCK].reshape(blocks, _BOX * _BLOCK)

@@ -35,22 +35,6 @@ _NARROW_DOUBT = 0.25
 _SHARPENING = 0.1
 
 
-@kernel
-def emptiness(mz: Floats, y: Floats) -> tuple[int, float]:
-    """How many samples are zero, and about how much of the axis lies in gaps."""
-    zeros = 0
-    gaps = 0
-    before, here, after = mz[:-2], mz[1:-1], mz[2:]  # Slices let the loop be vectorised.
-    for i in range(len(here)):
-        zeros += y[i] == 0
-        gaps += after[i] - here[i] > GAP * (here[i] - before[i])
-    length = 0.0
-    for i in range(len(here) if gaps else 0):
-        if after[i] - here[i] > GAP * (here[i] - before[i]) > 0:
-            length += after[i] - here[i]
-    return zeros, length
-
-
 @borrowing
 def _flank(
     mz: Floats, y: Floats, top: int, step: float, half: float, side: int

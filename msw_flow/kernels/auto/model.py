@@ -7,6 +7,7 @@ import numpy as np
 from msw_flow.kernels.auto import widths
 from msw_flow.kernels.auto.background import Background, counting_factor, learn
 from msw_flow.kernels.auto.carpet import noise_under_carpet
+from msw_flow.kernels.auto.census import Census
 from msw_flow.kernels.auto.gaps import usual_step
 from msw_flow.kernels.auto.landmarks import CLEAR, Landmarks, landmarks
 from msw_flow.kernels.auto.noise import threshold
@@ -37,12 +38,10 @@ class Model(NamedTuple):
     carpet_noise: Floats  # See `noise_under_carpet`.
 
 
-def learn_model(
-    mz: Floats, y: Floats, low: float, span: float, false_peaks: float, fwhm: Floats | None
-) -> Model:
-    """`y` has a positive `span` above its least value, `low`. `fwhm` may be known for each sample, in m/z."""
+def learn_model(mz: Floats, y: Floats, census: Census, false_peaks: float, fwhm: Floats | None) -> Model:
+    """`y` is not constant. `fwhm` may be known for each sample, in m/z."""
     given = None if fwhm is None else fwhm / usual_step(mz)
-    signal = prepare(mz, y, low, span, spikes=given is None or bool(given.min() >= NARROWEST))
+    signal = prepare(mz, y, census, spikes=given is None or bool(given.min() >= NARROWEST))
     length = len(signal.y)
     marks = landmarks(signal)
     if given is None:
@@ -53,7 +52,7 @@ def learn_model(
     clear = marks.compress(marks["score"] >= CLEAR)
     occupied, broad, is_odd = cover(clear, traced.grid, traced.width)
     background = learn(signal, traced, occupied, len(clear))
-    width_count = length * float((1 / np.maximum(knots, NARROWEST)).sum()) / len(knots)
+    width_count = length * sum(1 / max(knot, NARROWEST) for knot in knots.tolist()) / len(knots)
     tries = _SCALES_TRIED if given is None and not len(clear) else 1
     limit = threshold(tries * max(width_count, LEAST_WIDTHS), false_peaks)
     # The noise is an estimate, so the score follows Student's t (to first order; Fisher 1925).

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msw_flow.kernels.auto.filters import median
+from msw_flow.kernels.auto.readings import Readings
 from msw_flow.kernels.auto.tops import Tops, fit_tops
 from msw_flow.kernels.jit import Floats, inner, integer, kernel
 from msw_flow.kernels.shape.feet import Shapes
@@ -45,14 +46,6 @@ _ABOVE_NOISE = 2.0  # Signal at a bound counts from this many standard deviation
 _BASE_DOUBT = 1.33  # A foot is the lowest of several places, which adds to its error.
 
 
-class Noise(NamedTuple):
-    """At each peak, as the standard deviation of single samples of white noise with the same effect."""
-
-    fast: Floats  # On the baseline, for changes within a peak: they move the apex.
-    slow: Floats  # On the baseline, for changes as wide as a peak: they move height and area.
-    growth: Floats  # How much the variance has grown at the top, as a share of that on the baseline.
-
-
 class Errors(NamedTuple):
     centroid_error: Floats
     height_error: Floats
@@ -65,7 +58,7 @@ class Start(NamedTuple):
     place: Floats  # The sample of their maximum.
     trust: Floats  # How far the peak's own measures are believed rather than theirs, from 0 to 1.
     width: Floats  # In samples, by both.
-    noise: Floats  # As `Noise.fast`, on its flanks.
+    noise: Floats  # As the reading's `fast_noise`, on its flanks.
 
 
 class Pooled(NamedTuple):
@@ -77,24 +70,25 @@ class Pooled(NamedTuple):
 
 
 @kernel
-def refine(
-    mz: Floats, y: Floats, shapes: Shapes, place: Floats, usual_width: Floats, score: Floats, noise: Noise
-) -> Errors:
-    """Improve `centroid` and `height` of `shapes`. The filters found the peaks at the samples `place`."""
-    start = Start(place, np.empty(len(place)), np.empty(len(place)), np.empty(len(place)))
-    first_apex = np.empty(len(place))
-    for k in range(len(place)):
-        weakness = _STRONG / score[k]
+def refine(mz: Floats, y: Floats, shapes: Shapes, readings: Readings) -> Errors:
+    """Improve `centroid` and `height` of `shapes`, given the model's `readings` at the same peaks."""
+    count = len(shapes)
+    start = Start(np.empty(count), np.empty(count), np.empty(count), np.empty(count))
+    first_apex = np.empty(count)
+    for k in range(count):
+        shape, reading = shapes[k], readings[k]
+        weakness = _STRONG / reading["snr"]
         trust = start.trust[k] = 1 / (1 + weakness * weakness)
-        start.width[k] = usual_width[k] + trust * (shapes[k]["width"] - usual_width[k])
-        start.noise[k] = _NOISE_DOUBT * noise.fast[k] * np.sqrt(1 + _AT_FLANKS * noise.growth[k])
-        first_apex[k] = place[k] + trust * (shapes[k]["apex"] - place[k])
+        place = start.place[k] = reading["place"]
+        start.width[k] = reading["width"] + trust * (shape["width"] - reading["width"])
+        start.noise[k] = _NOISE_DOUBT * reading["fast_noise"] * np.sqrt(1 + _AT_FLANKS * reading["growth"])
+        first_apex[k] = place + trust * (shape["apex"] - place)
     tops = fit_tops(y, shapes, first_apex, start.width, start.noise)
     skew = pooled(tops, start.noise, integer(0), 0.0, _USUAL_SKEW * _USUAL_SKEW)
     usual_kink = _TWO_WIDTHS * skew.mean
     kink = pooled(tops, start.noise, integer(1), usual_kink, usual_kink * usual_kink + skew.variance)
     offset = apply_asymmetry(tops, start, skew, kink)
-    return finish(mz, y, shapes, tops, start, offset, noise)
+    return finish(mz, y, shapes, tops, start, offset, readings)
 
 
 @inner
@@ -181,7 +175,7 @@ def _wings(y: Floats, shapes: Shapes, start: Start) -> float:
 
 @inner
 def finish(
-    mz: Floats, y: Floats, shapes: Shapes, tops: Tops, start: Start, offset: float, noise: Noise
+    mz: Floats, y: Floats, shapes: Shapes, tops: Tops, start: Start, offset: float, readings: Readings
 ) -> Errors:
     """Write centroids and heights to `shapes`, and return their errors."""
     centroid_error = np.empty(len(shapes))
@@ -194,8 +188,8 @@ def finish(
         first, last = shape["first"], shape["last"]
         span = max(last - first, 1)
         step = (shape["mz_right"] - shape["mz_left"]) / span
-        baseline_variance = noise.slow[k] * noise.slow[k]
-        top_variance = _NOISE_DOUBT * _NOISE_DOUBT * baseline_variance * (1 + noise.growth[k])
+        baseline_variance = readings[k]["slow_noise"] * readings[k]["slow_noise"]
+        top_variance = _NOISE_DOUBT * _NOISE_DOUBT * baseline_variance * (1 + readings[k]["growth"])
         base_variance = _BASE_DOUBT * _BASE_DOUBT * baseline_variance / shape["base_samples"]
 
         if np.isnan(top["apex"]):  # A flat top is best placed by its middle, and a shoulder by its curvature.
@@ -218,7 +212,9 @@ def finish(
             baseline_variance * (span - width) + top_variance * width + base_variance * span * span
         )
         cut_off = (_CUT_OFF + _WINGS_ON_AREA * wings) * shape["height"] * width
-        sunk = _WINGS_IN_NOISE * width * np.sqrt(wings * noise.slow[k] * max(shape["height"], 0.0))
+        sunk = (
+            _WINGS_IN_NOISE * width * np.sqrt(wings * readings[k]["slow_noise"] * max(shape["height"], 0.0))
+        )
         area_variance += cut_off * cut_off + sunk * sunk
         for bound in range(first, last + 1, span):
             signal = y[bound] - shape["base"] - shape["slope"] * (bound - shape["at"])

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msw_flow.kernels.auto import flats, gaps, ions
+from msw_flow.kernels.auto.census import Census
 from msw_flow.kernels.auto.spikes import remove_spikes
 from msw_flow.kernels.jit import Flags, Floats, Ints, inline, kernel
 
@@ -33,42 +34,62 @@ def offset_at(signal: Signal, sample: int) -> float:
     return signal.offset[min(sample, len(signal.offset) - 1)]
 
 
-def prepare(mz: Floats, intensity: Floats, low: float, unit: float, spikes: bool) -> Signal:
-    """Fill the gaps of the axis, mark constant stretches as dead and, with `spikes`, remove those.
+class _Tally(NamedTuple):
+    at_floor: int  # How many samples are negligible,
+    dead: int  # are not live,
+    ties: int  # and are equal to the next.
 
-    `low` is the least intensity, and `unit` how much larger the largest is.
-    """
-    y = _scaled(intensity, low, unit)
-    if gaps.has_gaps(mz):
+
+def prepare(mz: Floats, intensity: Floats, census: Census, spikes: bool) -> Signal:
+    """Fill the gaps of the axis, mark constant stretches as dead and, with `spikes`, remove those."""
+    if census.gapped_grid:
         missing = gaps.missing_samples(mz)
-        y, source = gaps.filled(y, missing, len(y) + int(missing.sum()))
-        live = np.diff(source, prepend=-1) > 0
+        intensity, source = gaps.filled(intensity, missing, len(intensity) + int(missing.sum()))
     else:
-        source = gaps.numbers(len(y))
-        live = np.ones(len(y), bool)
-    gain = ions.wide_pulse_size(y)
+        source = gaps.numbers(len(intensity))
+    y, live, tally = _rescale(intensity, source, census.low, census.span)
+    offset = np.array([_scaled(max(census.low, 0.0), census.span)])
+    gain = ions.wide_pulse_size(y, tally.at_floor)
+    steps = None
     if gain:  # The silence between stray ions was measured, however long it lasts.
         live[:] = True
-    else:
-        flats.mark_flat_runs(y, live)
-    steps = None if live.all() else flats.level_out(y, live)
-    ion, grain = _smallest_units(y, live)
-    offset = _scaled(np.array([max(low, 0.0)]), 0.0, unit)
+    elif tally.dead:
+        steps = flats.level_out(y, live)
+    sparse = tally.ties >= _SPARSE * (len(y) - 1 - tally.dead)
+    ion, grain = _smallest_units(y, live) if sparse else (0.0, 0.0)
     if steps is not None:
         y -= steps
         offset = offset + steps
     if spikes:
         remove_spikes(y, max(ion, gain))
-    return Signal(y, offset, live, source, unit, max(ion, gain), gain, grain)
+    return Signal(y, offset, live, source, census.span, max(ion, gain), gain, grain)
+
+
+def _scaled(rise: float, unit: float) -> float:
+    """Round to the same numbers whatever the unit, so that ties among counts break alike."""
+    return np.rint(rise * (1 / unit) * _LEVELS) * (1 / _LEVELS)
+
+
+_scaled_in_kernels = inline(_scaled)
 
 
 @kernel
-def _scaled(values: Floats, low: float, unit: float) -> Floats:
-    """Round to the same numbers whatever the unit, so that ties among counts break alike."""
-    scaled = np.empty(len(values))
-    for i in range(len(values)):
-        scaled[i] = np.rint((values[i] - low) * (1 / unit) * _LEVELS) * (1 / _LEVELS)
-    return scaled
+def _rescale(intensity: Floats, source: Ints, low: float, unit: float) -> tuple[Floats, Flags, _Tally]:
+    """`y` and `live` of a `Signal`, before any flat stretch is taken for its baseline."""
+    y = np.empty(len(intensity))
+    live = np.empty(len(y), np.bool_)
+    at_floor = dead = ties = 0
+    for i in range(len(y)):
+        y[i] = _scaled_in_kernels(intensity[i] - low, unit)
+        at_floor += y[i] <= ions.NEGLIGIBLE
+    live[0] = True
+    for i in range(len(y) - 1):
+        live[i + 1] = source[i + 1] > source[i]
+        ties += y[i + 1] == y[i]
+    flats.mark_flat_runs(y, live)
+    for i in range(len(y)):
+        dead += not live[i]
+    return y, live, _Tally(at_floor, dead, ties)
 
 
 def _smallest_units(y: Floats, live: Flags) -> tuple[float, float]:

@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from msw_flow.kernels.auto.census import Census
 from msw_flow.kernels.auto.echoes import Scene, find_echoes
 from msw_flow.kernels.auto.filters import FWHM_PER_SIGMA
 from msw_flow.kernels.auto.gaps import numbers
-from msw_flow.kernels.auto.maxima import Maxima, emptiness, find_maxima
+from msw_flow.kernels.auto.maxima import Maxima, find_maxima
 from msw_flow.kernels.auto.model import LEAST_WIDTHS
 from msw_flow.kernels.auto.noise import threshold
 from msw_flow.kernels.auto.peaks import Peaks, twins
@@ -62,14 +63,12 @@ class Islands(NamedTuple):
     limit: float
 
 
-def learn_islands(mz: Floats, y: Floats, false_peaks: float, fwhm: Floats | None) -> Islands | None:
-    """None if the scan is of another kind, or if a given `fwhm` is far from that of its peaks.
-
-    `y` is nowhere negative.
-    """
-    zeros, gap_length = emptiness(mz, y)
-    has_gaps = gap_length > _EMPTY * (mz[-1] - mz[0])
-    if not (has_gaps or zeros > _EMPTY * len(y)):
+def learn_islands(
+    mz: Floats, y: Floats, census: Census, false_peaks: float, fwhm: Floats | None
+) -> Islands | None:
+    """None if the scan is of another kind, or if a given `fwhm` is far from that of its peaks."""
+    has_gaps = census.gap_length > _EMPTY * (mz[-1] - mz[0])
+    if census.low < 0 or not (has_gaps or census.zeros > _EMPTY * len(y)):
         return None
     maxima = find_maxima(mz, y)
     if maxima["shores"].sum() / 2 < max(_ISLANDS * len(maxima), 1 if has_gaps else _FEWEST_ISLANDS):

@@ -1,6 +1,16 @@
 """The kernels that nearly every noisy spectrum needs, in the order of their use, for `compile_ahead`."""
 
-from msw_flow.kernels.auto import background, carpet, echoes, model, precision, selection, trace, widths
+from msw_flow.kernels.auto import (
+    background,
+    carpet,
+    echoes,
+    model,
+    precision,
+    readings,
+    selection,
+    trace,
+    widths,
+)
 from msw_flow.kernels.shape import SHAPE_KERNELS
 
 USUAL_KERNELS = (
@@ -12,6 +22,7 @@ USUAL_KERNELS = (
     carpet.fine_noise,
     selection.all_maxima,
     selection.one_for_a_place,
+    readings.read_off,
     echoes.echoes_of,
     *SHAPE_KERNELS,
     precision.refine,

@@ -39,7 +39,7 @@ def measure(mz: Floats, y: Floats, index: Ints, width_hint: Floats) -> Floats:
 def find_hosts(sums: Floats, index: Ints, width: Floats) -> Ints:
     """Each peak's own number or, for a ripple on top of a far wider and taller peak, that one's."""
     reach = _ON_TOP * np.maximum(width[1:], width[:-1])
-    if not (np.diff(index) < reach).any():
+    if not (index[1:] - index[:-1] < reach).any():
         return np.arange(len(index))
     return _hosts(sums, index, width)
 
