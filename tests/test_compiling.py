@@ -17,12 +17,11 @@ COUNT_COMPILING = """
 from msw_flow.kernels.jit import before_compiling
 before_compiling(lambda cached: print("compiling"))
 """
-# `cover` lives in one file, and takes the size of a cell from another.
-CELLS = """
+# This kernel lives in one file, and takes the size of a gap from another.
+GAPS = """
 import numpy as np
-from msw_flow.kernels.auto.model import cover
-from msw_flow.kernels.auto.landmarks import LANDMARK
-print(len(cover(np.zeros(0, LANDMARK), np.arange(40), np.ones(10))[0]))
+from msw_flow.kernels.auto.census import take_census
+print(take_census(np.r_[0:10, 19:30] * 1.0, np.ones(21)).gap_length)
 """
 
 
@@ -46,18 +45,18 @@ def copy(tmp_path):
 
 
 def test_a_change_in_another_file_compiles_a_kernel_again(copy):
-    code = COUNT_COMPILING + CELLS
-    assert printed(start(code, copy))[0] == "compiling\n10\n"
-    assert printed(start(code, copy))[0] == "10\n"
-    source = copy / "msw_flow/kernels/auto/trace.py"
-    source.write_text(source.read_text("utf-8").replace("CELL = 4", "CELL = 10"), "utf-8")
-    assert printed(start(code, copy))[0] == "compiling\n4\n"
+    code = COUNT_COMPILING + GAPS
+    assert printed(start(code, copy))[0] == "compiling\n10.0\n"
+    assert printed(start(code, copy))[0] == "10.0\n"
+    source = copy / "msw_flow/kernels/auto/gaps.py"
+    source.write_text(source.read_text("utf-8").replace("GAP = 2.5", "GAP = 25.0"), "utf-8")
+    assert printed(start(code, copy))[0] == "compiling\n0.0\n"
 
 
 def test_the_workers_of_a_machine_compile_a_kernel_once(tmp_path):
-    code = CELLS + "print(sum(cover.stats.cache_misses.values()))"
+    code = GAPS + "print(sum(take_census.stats.cache_misses.values()))"
     workers = [start(code, tmp_path) for _ in range(2)]
-    assert sorted(printed(worker)[0] for worker in workers) == ["10\n0\n", "10\n1\n"]
+    assert sorted(printed(worker)[0] for worker in workers) == ["10.0\n0\n", "10.0\n1\n"]
 
 
 def test_helpers_know_the_types_that_a_job_will_use():
@@ -85,8 +84,8 @@ def test_without_llvm_vectors_the_results_are_the_same(tmp_path):
 
 
 def test_kernels_still_run_if_numba_changes_its_cache(tmp_path):
-    out, errors = printed(start("import numba.core.caching as c; del c.Cache._index_key" + CELLS, tmp_path))
-    assert out == "10\n"
+    out, errors = printed(start("import numba.core.caching as c; del c.Cache._index_key" + GAPS, tmp_path))
+    assert out == "10.0\n"
     assert errors.count("compiled in every run") == 1
 
 

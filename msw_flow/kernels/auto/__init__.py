@@ -1,7 +1,7 @@
 """The kernels of method `auto`, which learns peak width and noise from each spectrum.
 
-`detect` takes a `census`, and then one of two routes. A scan whose noise the instrument cut off goes to `thresholded`.
-Any other goes through these modules, in this order:
+`detect` takes a `census`, and then one of two routes. A scan whose noise the instrument cut off goes to
+`thresholded`. Any other goes through these modules, in this order:
 
     prepare      takes out `gaps`, `flats` and `spikes`, and sizes single `ions`
     landmarks    finds the peaks that show their own width, and `widths` lays a trend through them

@@ -17,7 +17,7 @@ from msw_flow.kernels.auto.noise import (
 )
 from msw_flow.kernels.auto.prepare import Signal, offset_at
 from msw_flow.kernels.auto.trace import CELL, Row, Trace, points_above
-from msw_flow.kernels.jit import Flags, Floats, borrowing, inner, integer, kernel
+from msw_flow.kernels.jit import Flags, Floats, borrowing, inner, integer
 
 _FOURTH_DIFFERENCE = 70  # Derived: the variance that it gives white noise.
 # Derived from the smoother: the baseline follows the noise where it is fitted, and misses it under a peak.
@@ -60,7 +60,7 @@ class Background(NamedTuple):
     grain: float
 
 
-@kernel
+@inner
 def learn(signal: Signal, trace: Trace, occupied: Flags, known: int) -> Background:
     """Alternate between estimating the background and setting aside the cells that hold peaks.
 
@@ -180,7 +180,7 @@ def set_peaks_aside(
     return count
 
 
-@kernel
+@inner
 def counting_factor(signal: Signal, trace: Trace, background: Background) -> tuple[Floats, float]:
     """The noise at each point over that on the baseline, and the share of it that is counting noise.
 

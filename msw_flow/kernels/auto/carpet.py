@@ -12,7 +12,7 @@ from msw_flow.kernels.auto.background import Background
 from msw_flow.kernels.auto.noise import nearby_mean
 from msw_flow.kernels.auto.prepare import Signal
 from msw_flow.kernels.auto.trace import CELL, FINEST, Row, Trace, follow, sigmas
-from msw_flow.kernels.jit import Floats, flag, inner, integer, kernel
+from msw_flow.kernels.jit import Floats, flag, inner, integer
 
 # Tuned on maldi_serum, and checked on maldi_flex, maldi_glycans, the species replicates and simulations.
 _FINE = 0.35  # The scale at which the noise is measured, in standard deviations of a peak.
@@ -26,13 +26,6 @@ _SMOOTHED = 1.75
 _FEWEST_LANDMARKS = 12  # Only a sample with many clear peaks has a carpet of faint ones.
 
 
-def noise_under_carpet(signal: Signal, trace: Trace, background: Background, landmarks: int) -> Floats:
-    """The wider hat's noise in each cell that has a carpet, and infinity elsewhere. Empty if none has."""
-    if landmarks < _FEWEST_LANDMARKS or not background.observed or signal.gain:
-        return np.empty(0)
-    return fine_noise(signal.y, trace, background)
-
-
 @inner
 def _colour(row: Row, per_cell: int, background: Background) -> Floats:
     """From the first point of each cell."""
@@ -43,8 +36,12 @@ def _colour(row: Row, per_cell: int, background: Background) -> Floats:
     return nearby_mean(ratios, background.free, integer(_REACH), flag(False))
 
 
-@kernel
-def fine_noise(y: Floats, trace: Trace, background: Background) -> Floats:
+@inner
+def noise_under_carpet(signal: Signal, trace: Trace, background: Background, landmarks: int) -> Floats:
+    """The wider hat's noise in each cell that has a carpet, and infinity elsewhere. Empty if none has."""
+    if landmarks < _FEWEST_LANDMARKS or not background.observed or signal.gain:
+        return np.empty(0)
+    y = signal.y
     cells = len(background.free)
     seen = _colour(trace.hat, integer(CELL), background)
     places = np.empty(cells, np.int64)

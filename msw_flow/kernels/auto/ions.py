@@ -87,7 +87,9 @@ def wide_pulse_size(y: Floats, at_floor: int) -> float:
 
     Such a pulse may be as wide as a peak. But the variance of a sum of stray ions is its mean times
     their size-weighted area (Campbell's theorem). That ratio is taken over the sparse parts, without
-    the boxes that hold more ions than chance would bring, until it settles. `at_floor` samples are negligible.
+    the boxes that hold more ions than chance would bring, until it settles.
+
+    `at_floor` is the number of negligible samples.
     """
     if at_floor < _FEWEST_IONS:
         return 0.0

@@ -84,6 +84,17 @@ def landmarks(signal: Signal) -> Landmarks:
     return through_octaves(signal, _hump_rules(len(signal.y)))
 
 
+@inner
+def at_least(marks: Landmarks, score: float) -> Landmarks:
+    """Those with this score."""
+    chosen = np.empty(len(marks), LANDMARK)
+    count = 0
+    for k in range(len(marks)):
+        chosen[count] = marks[k]
+        count += marks[k]["score"] >= score
+    return chosen[:count]
+
+
 @kernel
 def through_octaves(signal: Signal, rules: _HumpRules) -> Landmarks:
     y = signal.y

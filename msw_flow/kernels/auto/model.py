@@ -9,11 +9,11 @@ from msw_flow.kernels.auto.background import Background, counting_factor, learn
 from msw_flow.kernels.auto.carpet import noise_under_carpet
 from msw_flow.kernels.auto.census import Census
 from msw_flow.kernels.auto.gaps import usual_step
-from msw_flow.kernels.auto.landmarks import CLEAR, Landmarks, landmarks
+from msw_flow.kernels.auto.landmarks import CLEAR, LANDMARK, Landmarks, at_least, landmarks
 from msw_flow.kernels.auto.noise import threshold
 from msw_flow.kernels.auto.prepare import Signal, prepare
 from msw_flow.kernels.auto.trace import CELL, NARROWEST, Trace, trace
-from msw_flow.kernels.jit import Flags, Floats, Ints, borrowing, kernel
+from msw_flow.kernels.jit import Flags, Floats, Ints, borrowing, inner, kernel
 
 # Tuned on simulations.
 ODD = 2.5  # A landmark this many times wider or narrower than the trend does not follow it.
@@ -49,18 +49,26 @@ def learn_model(mz: Floats, y: Floats, census: Census, false_peaks: float, fwhm:
     else:
         knots = given[signal.source[np.linspace(0, length - 1, widths.KNOTS).astype(np.int64)]]
     traced = trace(signal.y, knots)
-    clear = marks.compress(marks["score"] >= CLEAR)
-    occupied, broad, is_odd = cover(clear, traced.grid, traced.width)
-    background = learn(signal, traced, occupied, len(clear))
+    background, factor, share, carpet_noise, broad, odd = learn_around(signal, traced, marks)
     width_count = length * sum(1 / max(knot, NARROWEST) for knot in knots.tolist()) / len(knots)
-    tries = _SCALES_TRIED if given is None and not len(clear) else 1
+    tries = _SCALES_TRIED if given is None and not (marks["score"] >= CLEAR).any() else 1
     limit = threshold(tries * max(width_count, LEAST_WIDTHS), false_peaks)
     # The noise is an estimate, so the score follows Student's t (to first order; Fisher 1925).
     limit *= 1 + (limit**2 + 1) / (4 * max(background.observed, _FEWEST_OBSERVED))
-    factor, share = counting_factor(signal, traced, background)
-    carpet_noise = noise_under_carpet(signal, traced, background, len(clear))
-    odd = clear.compress(is_odd) if given is None else clear[:0]
+    odd = odd if given is None else odd[:0]
     return Model(signal, traced, background, factor, share, limit, odd, broad, carpet_noise)
+
+
+@kernel
+def learn_around(
+    signal: Signal, traced: Trace, marks: Landmarks
+) -> tuple[Background, Floats, float, Floats, Flags, Landmarks]:
+    """The parts of a `Model` that follow once the widths and the clear peaks are known."""
+    clear = at_least(marks, CLEAR)
+    occupied, broad, odd = _cover(clear, traced.grid, traced.width)
+    background = learn(signal, traced, occupied, len(clear))
+    factor, share = counting_factor(signal, traced, background)
+    return background, factor, share, noise_under_carpet(signal, traced, background, len(clear)), broad, odd
 
 
 def point_at(grid: Ints, place: float) -> int:
@@ -79,12 +87,13 @@ def point_at(grid: Ints, place: float) -> int:
 _point_at = borrowing(point_at)
 
 
-@kernel
-def cover(clear: Landmarks, grid: Ints, usual_width: Floats) -> tuple[Flags, Flags, Flags]:
-    """The cells under these landmarks, the points under the broad ones, and which are of odd width."""
+@inner
+def _cover(clear: Landmarks, grid: Ints, usual_width: Floats) -> tuple[Flags, Flags, Landmarks]:
+    """The cells under these landmarks, the points under the broad ones, and those of odd width."""
     occupied = np.zeros(len(grid) // CELL, np.bool_)
     broad = np.zeros(len(grid), np.bool_)
-    is_odd = np.empty(len(clear), np.bool_)
+    odd = np.empty(len(clear), LANDMARK)
+    count = 0
     for k in range(len(clear)):
         place, width = clear[k]["place"], clear[k]["width"]
         reach = width * max(_LEAST_REACH, np.sqrt(np.log(clear[k]["score"] / _LOST) / 2))
@@ -95,5 +104,6 @@ def cover(clear: Landmarks, grid: Ints, usual_width: Floats) -> tuple[Flags, Fla
         ratio = width / usual_width[first // CELL]
         for j in range(first, last + 1 if ratio > ODD else first):
             broad[j] = True
-        is_odd[k] = ratio > ODD or (ratio < 1 / ODD and width > NARROWEST)
-    return occupied, broad, is_odd
+        odd[count] = clear[k]
+        count += ratio > ODD or (ratio < 1 / ODD and width > NARROWEST)
+    return occupied, broad, odd[:count]

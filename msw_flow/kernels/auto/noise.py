@@ -184,7 +184,7 @@ def colours(sharp: Row, rise: Row, roughness: Floats, free: Flags) -> tuple[Floa
 
 @inner
 def deviation(power: Floats, roughness: Floats, colour: Floats, factor: float, ion: float) -> Floats:
-    """`factor` times a filter's standard deviation in each cell, and in the part cell that may end the grid."""
+    """`factor` times a filter's standard deviation in each cell, and in any part of one at the end."""
     out = np.empty(len(colour) + 1)
     for c in range(len(colour)):
         # Where ions are rare, it takes several to make a peak.

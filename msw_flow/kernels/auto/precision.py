@@ -188,7 +188,8 @@ def finish(
         first, last = shape["first"], shape["last"]
         span = max(last - first, 1)
         step = (shape["mz_right"] - shape["mz_left"]) / span
-        baseline_variance = readings[k]["slow_noise"] * readings[k]["slow_noise"]
+        slow_noise = readings[k]["slow_noise"]
+        baseline_variance = slow_noise * slow_noise
         top_variance = _NOISE_DOUBT * _NOISE_DOUBT * baseline_variance * (1 + readings[k]["growth"])
         base_variance = _BASE_DOUBT * _BASE_DOUBT * baseline_variance / shape["base_samples"]
 
@@ -212,9 +213,7 @@ def finish(
             baseline_variance * (span - width) + top_variance * width + base_variance * span * span
         )
         cut_off = (_CUT_OFF + _WINGS_ON_AREA * wings) * shape["height"] * width
-        sunk = (
-            _WINGS_IN_NOISE * width * np.sqrt(wings * readings[k]["slow_noise"] * max(shape["height"], 0.0))
-        )
+        sunk = _WINGS_IN_NOISE * width * np.sqrt(wings * slow_noise * max(shape["height"], 0.0))
         area_variance += cut_off * cut_off + sunk * sunk
         for bound in range(first, last + 1, span):
             signal = y[bound] - shape["base"] - shape["slope"] * (bound - shape["at"])

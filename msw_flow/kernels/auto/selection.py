@@ -26,7 +26,7 @@ _SURE = 2.0  # A narrow landmark needs this many times the limit, as noise has s
 def select(model: Model, lowest_score: float) -> Candidates:
     """The candidates with at least this score, in the order of their samples."""
     trace, background = model.trace, model.background
-    taken = np.zeros(len(trace.grid), bool)
+    taken = np.full(len(trace.grid), False)
     evidence = Evidence(trace, background, model.factor, model.broad, model.limit, lowest_score, taken)
     table = _with_odd_landmarks(all_maxima(evidence, model.signal.y, model.carpet_noise), model)
     is_peak = (table["apart"] > 0) & (table["score"] >= model.limit)

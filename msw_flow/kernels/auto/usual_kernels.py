@@ -1,8 +1,6 @@
 """The kernels that nearly every noisy spectrum needs, in the order of their use, for `compile_ahead`."""
 
 from msw_flow.kernels.auto import (
-    background,
-    carpet,
     echoes,
     model,
     precision,
@@ -16,10 +14,7 @@ from msw_flow.kernels.shape import SHAPE_KERNELS
 USUAL_KERNELS = (
     widths.trend,
     trace.trace,
-    model.cover,
-    background.learn,
-    background.counting_factor,
-    carpet.fine_noise,
+    model.learn_around,
     selection.all_maxima,
     selection.one_for_a_place,
     readings.read_off,

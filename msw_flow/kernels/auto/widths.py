@@ -3,7 +3,7 @@
 import numpy as np
 
 from msw_flow.kernels.auto.filters import median, median_of
-from msw_flow.kernels.auto.landmarks import CLEAR, Landmarks
+from msw_flow.kernels.auto.landmarks import CLEAR, Landmarks, at_least
 from msw_flow.kernels.auto.trace import NARROWEST
 from msw_flow.kernels.jit import Floats, inner, integer, kernel
 
@@ -35,20 +35,21 @@ _MOST_NARROWING = 2.0  # By how much peaks may be wider than at any higher m/z.
 def learned(marks: Landmarks, length: int) -> Floats:
     """The width at evenly spaced knots along `length` samples, from the best evidence among the landmarks."""
     score = marks["score"]
-    clear = marks.compress(score >= CLEAR)
-    likely = marks.compress(score >= _LIKELY)
-    beyond_chance = len(likely) >= len(clear) + _CHANCE_LANDMARKS + length / _CHANCE_SAMPLES
-    if beyond_chance and len(clear) < _MANY and score.max() < 2 * CLEAR:  # All its peaks are faint.
-        return trend(likely, length)
-    if len(clear):
-        return trend(clear, length)
+    clear = np.count_nonzero(score >= CLEAR)
+    likely = np.count_nonzero(score >= _LIKELY)
+    beyond_chance = likely >= clear + _CHANCE_LANDMARKS + length / _CHANCE_SAMPLES
+    if beyond_chance and clear < _MANY and score.max() < 2 * CLEAR:  # All its peaks are faint.
+        return trend(marks, _LIKELY, length)
+    if clear:
+        return trend(marks, CLEAR, length)
     wide = marks[marks["width"] > NARROWEST]
     return np.full(2, wide["width"][wide["score"].argmax()] if len(wide) else _FALLBACK)
 
 
 @kernel
-def trend(marks: Landmarks, length: int) -> Floats:
+def trend(landmarks: Landmarks, least_score: float, length: int) -> Floats:
     """A robust line, bent where many landmarks agree that it is off."""
+    marks = at_least(landmarks, least_score)
     x = np.empty(len(marks))
     width = np.empty(len(marks))
     weight = np.empty(len(marks))
