@@ -1,7 +1,7 @@
 """Using the other cores while a job compiles its kernels, which numba does on one.
 
-A job compiles its kernels as it reaches them. Helper processes take the same list from its other end, and
-leave each kernel in the cache on disk. They know the types of its arguments from its annotations.
+Helper processes go through a list of kernels, compile each that no other process has begun, and leave it in
+the cache on disk. They know the types of its arguments from its annotations.
 """
 
 import os
@@ -56,26 +56,31 @@ def _numba_type(hint: Any) -> Any:
 
 
 @cache
-def compile_ahead(kernels: tuple[Any, ...]) -> None:
-    """Start helpers on these kernels, given in the order of their use, unless they are compiled already."""
+def compile_ahead(kernels: tuple[Any, ...], join_in: bool = False) -> None:
+    """Start helpers on these kernels, unless they are compiled already. Give the largest first.
+
+    A job that needs them at once should `join_in`. It would else wait idly for those that a helper has begun.
+    """
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     if disk_cache is None or cores < 2 or getattr(sys, "frozen", False) or not sys.executable:
         return
-    last = kernels[-1]
-    if disk_cache.is_cached(last) and not disk_cache.is_compiled(last, declared_signature(last)):
-        threading.Thread(
-            target=_run_helpers, args=(kernels, min(cores - 1, _MOST_HELPERS)), daemon=True
-        ).start()
+    first = kernels[0]
+    if not disk_cache.is_cached(first) or disk_cache.is_compiled(first, declared_signature(first)):
+        return
+    names = [f"{kernel.py_func.__module__}:{kernel.py_func.__name__}" for kernel in kernels]
+    count = min(cores - 1, _MOST_HELPERS)
+    threading.Thread(target=_run_helpers, args=(first, names, count), daemon=True).start()
+    if join_in:
+        compile_unclaimed(names)
 
 
-def _run_helpers(kernels: Sequence[Any], count: int) -> None:
-    names = [f"{kernel.py_func.__module__}:{kernel.py_func.__name__}" for kernel in reversed(kernels)]
+def _run_helpers(first_kernel: Any, names: Sequence[str], count: int) -> None:
     command = [sys.executable, "-P", "-c", _HELPER, str(Path(__file__).parents[1]), *names]
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
     quiet: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
-    with disk_cache.claimed(kernels[-1], 0, "helpers") as first:  # One worker starts them for the machine.
+    with disk_cache.claimed(first_kernel, 0, "helpers") as ours:  # One worker starts them for the machine.
         try:
-            helpers = [subprocess.Popen(command, env=environment, **quiet) for _ in range(count * first)]
+            helpers = [subprocess.Popen(command, env=environment, **quiet) for _ in range(count * ours)]
         except OSError:  # The job then compiles everything itself.
             return
         for helper in helpers:
@@ -87,7 +92,4 @@ def compile_unclaimed(names: Sequence[str]) -> None:
     for name in names:
         module, _, function = name.partition(":")
         kernel = getattr(import_module(module), function)
-        signature = declared_signature(kernel)
-        with disk_cache.claimed(kernel, 0) as free:
-            if free and not disk_cache.is_compiled(kernel, signature):
-                kernel.compile(signature)
+        disk_cache.compile_if_unclaimed(kernel, declared_signature(kernel))

@@ -72,6 +72,13 @@ def keep_on_disk(dispatcher: Any) -> None:
     dispatcher.compile = compile_once
 
 
+def compile_if_unclaimed(dispatcher: Any, signature: Any) -> None:
+    """Compile a kernel, unless that is done, or another process is at it."""
+    with global_compiler_lock, claimed(dispatcher, 0) as free:
+        if free and not is_compiled(dispatcher, signature):
+            dispatcher.compile(signature)
+
+
 def check_internals(dispatcher: Any) -> None:
     """Raise if the parts of numba that this module calls are gone."""
     dispatcher._cache._cache_file._load_index()

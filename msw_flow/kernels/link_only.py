@@ -7,11 +7,15 @@ This leans on numba's internals. If a release changes them, helpers are compiled
 """
 
 from contextlib import suppress
+from types import CodeType
 from typing import Any
 
 from llvmlite.binding import Linkage
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+
+# numba's passes for nested functions and for expressions of whole arrays. Our helpers are plain loops.
+_NEEDLESS = {"inline_closure_likes", "nopython_rewrites"}
 
 
 class _Library(JITCodeLibrary):
@@ -35,3 +39,11 @@ class LinkOnlyCompiler(Compiler):
             if {"_shared_module", "_final_module"} <= vars(library).keys():
                 self.state.library = library
         return super().compile_extra(function)
+
+    def define_pipelines(self) -> Any:
+        pipelines = super().define_pipelines()
+        with suppress(AttributeError, TypeError, ValueError):
+            if not any(isinstance(constant, CodeType) for constant in self.state.func_id.code.co_consts):
+                for pipeline in pipelines:
+                    pipeline.passes = [step for step in pipeline.passes if step[0].name() not in _NEEDLESS]
+        return pipelines

@@ -7,7 +7,7 @@ from msw_flow.kernels.auto.model import Model, learn_model
 from msw_flow.kernels.auto.peaks import Peaks
 from msw_flow.kernels.auto.thresholded import Islands, island_peaks, learn_islands
 from msw_flow.kernels.auto.trace import CELL
-from msw_flow.kernels.auto.usual_kernels import USUAL_KERNELS
+from msw_flow.kernels.auto.usual_kernels import GAP_KERNELS, USUAL_KERNELS
 from msw_flow.kernels.auto.verdicts import judged_peaks
 from msw_flow.kernels.compile_ahead import compile_ahead
 from msw_flow.kernels.heap import keep_work_arrays
@@ -27,7 +27,7 @@ def fit(mz: Floats, y: Floats, false_peaks: float, fwhm: Floats | None = None) -
     keep_work_arrays()
     if islands := learn_islands(mz, y, census, false_peaks, fwhm):
         return islands
-    compile_ahead(USUAL_KERNELS)
+    compile_ahead(USUAL_KERNELS + GAP_KERNELS if census.gapped_grid else USUAL_KERNELS, join_in=True)
     return learn_model(mz, y, census, false_peaks, fwhm)
 
 

@@ -47,7 +47,7 @@ def prepare(mz: Floats, intensity: Floats, census: Census, spikes: bool) -> Sign
         intensity, source = gaps.filled(intensity, missing, len(intensity) + int(missing.sum()))
     else:
         source = gaps.numbers(len(intensity))
-    y, live, tally = _rescale(intensity, source, census.low, census.span)
+    y, live, tally = rescale(intensity, source, census.low, census.span)
     offset = np.array([_scaled(max(census.low, 0.0), census.span)])
     gain = ions.wide_pulse_size(y, tally.at_floor)
     steps = None
@@ -74,7 +74,7 @@ _scaled_in_kernels = inline(_scaled)
 
 
 @kernel
-def _rescale(intensity: Floats, source: Ints, low: float, unit: float) -> tuple[Floats, Flags, _Tally]:
+def rescale(intensity: Floats, source: Ints, low: float, unit: float) -> tuple[Floats, Flags, _Tally]:
     """`y` and `live` of a `Signal`, before any flat stretch is taken for its baseline."""
     y = np.empty(len(intensity))
     live = np.empty(len(y), np.bool_)

@@ -1,24 +1,35 @@
-"""The kernels that nearly every noisy spectrum needs, in the order of their use, for `compile_ahead`."""
+"""The kernels that nearly every noisy spectrum needs, the largest first, for `compile_ahead`."""
 
 from msw_flow.kernels.auto import (
     echoes,
+    flats,
+    gaps,
+    landmarks,
     model,
     precision,
+    prepare,
     readings,
     selection,
+    spikes,
     trace,
     widths,
 )
-from msw_flow.kernels.shape import SHAPE_KERNELS
+from msw_flow.kernels.shape import SHAPE_KERNELS, outline, ripples
 
 USUAL_KERNELS = (
-    widths.trend,
-    trace.trace,
     model.learn_around,
-    selection.all_maxima,
-    selection.one_for_a_place,
-    readings.read_off,
-    echoes.echoes_of,
+    landmarks.through_octaves,
     *SHAPE_KERNELS,
+    selection.all_maxima,
     precision.refine,
+    trace.trace,
+    widths.trend,
+    echoes.echoes_of,
+    ripples.hosts_of,
+    spikes.remove_spikes,
+    prepare.rescale,
+    readings.read_off,
+    selection.one_for_a_place,
+    outline.running_sums,
 )
+GAP_KERNELS = (flats.level_out, gaps.filled, gaps.missing_samples)  # For an axis with gaps.

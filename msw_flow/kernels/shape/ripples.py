@@ -41,7 +41,7 @@ def find_hosts(sums: Floats, index: Ints, width: Floats) -> Ints:
     reach = _ON_TOP * np.maximum(width[1:], width[:-1])
     if not (index[1:] - index[:-1] < reach).any():
         return np.arange(len(index))
-    return _hosts(sums, index, width)
+    return hosts_of(sums, index, width)
 
 
 @borrowing
@@ -54,7 +54,7 @@ def _contrast(sums: Floats, at: int, width: float) -> float:
 
 
 @kernel
-def _hosts(sums: Floats, index: Ints, width: Floats) -> Ints:
+def hosts_of(sums: Floats, index: Ints, width: Floats) -> Ints:
     host = np.empty(len(index), np.int64)
     for k in range(len(index)):
         host[k] = k
