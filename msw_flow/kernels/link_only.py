@@ -7,7 +7,7 @@ This leans on numba's internals. If a release changes them, helpers are compiled
 """
 
 from contextlib import suppress
-from types import CodeType
+from types import CodeType, SimpleNamespace
 from typing import Any
 
 from llvmlite.binding import Linkage
@@ -19,6 +19,12 @@ _NEEDLESS = {"inline_closure_likes", "nopython_rewrites"}
 
 
 class _Library(JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        """numba would also set up its passes for each function that is only declared."""
+        defined = [function for function in module.functions if not function.is_declaration]
+        module.data_layout = self._codegen._data_layout
+        super()._optimize_functions(SimpleNamespace(functions=defined))
+
     def _optimize_final_module(self) -> None:
         """Set the code aside for the callers, and keep this library from emitting any."""
         self._shared_module = self._final_module.clone()

@@ -48,8 +48,7 @@ def learn_model(mz: Floats, y: Floats, census: Census, false_peaks: float, fwhm:
         knots = widths.learned(marks, length)
     else:
         knots = given[signal.source[np.linspace(0, length - 1, widths.KNOTS).astype(np.int64)]]
-    traced = trace(signal.y, knots)
-    background, factor, share, carpet_noise, broad, odd = learn_around(signal, traced, marks)
+    traced, background, factor, share, carpet_noise, broad, odd = learn_around(signal, knots, marks)
     width_count = length * sum(1 / max(knot, NARROWEST) for knot in knots.tolist()) / len(knots)
     tries = _SCALES_TRIED if given is None and not (marks["score"] >= CLEAR).any() else 1
     limit = threshold(tries * max(width_count, LEAST_WIDTHS), false_peaks)
@@ -61,14 +60,16 @@ def learn_model(mz: Floats, y: Floats, census: Census, false_peaks: float, fwhm:
 
 @kernel
 def learn_around(
-    signal: Signal, traced: Trace, marks: Landmarks
-) -> tuple[Background, Floats, float, Floats, Flags, Landmarks]:
+    signal: Signal, knots: Floats, marks: Landmarks
+) -> tuple[Trace, Background, Floats, float, Floats, Flags, Landmarks]:
     """The parts of a `Model` that follow once the widths and the clear peaks are known."""
+    traced = trace(signal.y, knots)
     clear = at_least(marks, CLEAR)
     occupied, broad, odd = _cover(clear, traced.grid, traced.width)
     background = learn(signal, traced, occupied, len(clear))
     factor, share = counting_factor(signal, traced, background)
-    return background, factor, share, noise_under_carpet(signal, traced, background, len(clear)), broad, odd
+    carpet_noise = noise_under_carpet(signal, traced, background, len(clear))
+    return traced, background, factor, share, carpet_noise, broad, odd
 
 
 def point_at(grid: Ints, place: float) -> int:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msw_flow.kernels.auto.filters import FWHM_PER_SIGMA, convolve_at, gaussian, mexican_hat
-from msw_flow.kernels.jit import Floats, Ints, flag, inner, integer, kernel
+from msw_flow.kernels.jit import Floats, Ints, flag, inner, integer
 
 CELL = 4  # Points to a cell. Derived: fewer would lose a maximum between neighbours one width apart.
 NARROWEST = 1.8  # A narrower peak is one sample. Tuned on edge cases.
@@ -33,7 +33,7 @@ class Trace(NamedTuple):
     sharp: Row  # A narrow Mexican hat, which parts close neighbours.
 
 
-@kernel
+@inner
 def trace(y: Floats, knots: Floats) -> Trace:
     """Filter `y` for peaks whose width runs through `knots`, which are evenly spaced from end to end."""
     bounded = np.empty(len(knots))

@@ -11,7 +11,6 @@ from msw_flow.kernels.auto import (
     readings,
     selection,
     spikes,
-    trace,
     widths,
 )
 from msw_flow.kernels.shape import SHAPE_KERNELS, outline, ripples
@@ -22,7 +21,6 @@ USUAL_KERNELS = (
     *SHAPE_KERNELS,
     selection.all_maxima,
     precision.refine,
-    trace.trace,
     widths.trend,
     echoes.echoes_of,
     ripples.hosts_of,
