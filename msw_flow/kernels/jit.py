@@ -70,10 +70,18 @@ def kernel(function: F) -> F:
 
     Kernels are serial: numba's own threads are not safe to start from Dask's.
     """
-    compiled = _compile(nogil=True, **_OPTIONS)(function)
+    return cast(F, _cached(_compile(nogil=True, **_OPTIONS)(function)))
+
+
+def brief_kernel(function: F) -> F:
+    """As `kernel`, but keeping the GIL: for work that takes less time than waiting to have it back."""
+    return cast(F, _cached(_compile(**_OPTIONS)(function)))
+
+
+def _cached(compiled: Any) -> Any:
     if disk_cache:
         disk_cache.keep_on_disk(compiled)
-    return cast(F, compiled)
+    return compiled
 
 
 def inner(function: F) -> F:

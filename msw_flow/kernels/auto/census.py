@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msw_flow.kernels.auto.gaps import GAP, has_gaps
-from msw_flow.kernels.jit import Floats, borrowing, inner, kernel
+from msw_flow.kernels.jit import Floats, borrowing, brief_kernel, inner
 from msw_flow.kernels.simd import LANES, larger, load, splat, store
 
 
@@ -17,7 +17,7 @@ class Census(NamedTuple):
     gapped_grid: bool  # See `has_gaps`.
 
 
-@kernel
+@brief_kernel
 def take_census(mz: Floats, y: Floats) -> Census:
     low, high = _extremes(y)
     zeros, gap_length = _emptiness(mz, y)

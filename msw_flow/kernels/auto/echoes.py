@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msw_flow.kernels.jit import Flags, Floats, Ints, borrowing, kernel
+from msw_flow.kernels.jit import Flags, Floats, Ints, borrowing, brief_kernel
 
 _NEUTRON = 1.003  # Derived: the distance of singly charged isotopes, in m/z.
 
@@ -120,7 +120,7 @@ def _recurs(scene: Scene, tallest: Ints, source: int, k: int) -> bool:
     return agreeing >= max(_FEWEST, against)
 
 
-@kernel
+@brief_kernel
 def echoes_of(scene: Scene, tallest: Ints) -> tuple[Flags, Floats]:
     """Look outwards from each of the `tallest` peaks, as far as the next one that is too tall for an echo.
 

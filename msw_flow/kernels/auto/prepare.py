@@ -7,7 +7,7 @@ import numpy as np
 from msw_flow.kernels.auto import flats, gaps, ions
 from msw_flow.kernels.auto.census import Census
 from msw_flow.kernels.auto.spikes import remove_spikes
-from msw_flow.kernels.jit import Flags, Floats, Ints, inline, kernel
+from msw_flow.kernels.jit import Flags, Floats, Ints, brief_kernel, inline
 
 FLOOR = 1e-9  # Of the spectrum's span. Derived: smaller noise is the rounding to `_LEVELS`.
 _LEVELS = 2.0**32  # Derived: finer than any digitiser, and coarser than the rounding of a double.
@@ -73,7 +73,7 @@ def _scaled(rise: float, unit: float) -> float:
 _scaled_in_kernels = inline(_scaled)
 
 
-@kernel
+@brief_kernel
 def rescale(intensity: Floats, source: Ints, low: float, unit: float) -> tuple[Floats, Flags, _Tally]:
     """`y` and `live` of a `Signal`, before any flat stretch is taken for its baseline."""
     y = np.empty(len(intensity))

@@ -11,7 +11,7 @@ from msw_flow.kernels.auto.filters import FWHM_PER_SIGMA
 from msw_flow.kernels.auto.gaps import step_at
 from msw_flow.kernels.auto.prepare import Signal
 from msw_flow.kernels.auto.trace import CELL, HAT, Trace
-from msw_flow.kernels.jit import Floats, kernel
+from msw_flow.kernels.jit import Floats, brief_kernel
 
 _TOP_OVER_RISE = 1.35  # Derived: a peak's height over what the matched filter leaves of it.
 
@@ -42,7 +42,7 @@ READING = np.dtype(
 Readings = Annotated[NDArray[np.void], READING]
 
 
-@kernel
+@brief_kernel
 def read_off(
     mz: Floats, signal: Signal, trace: Trace, background: Background, factor: Floats, table: Candidates
 ) -> Readings:

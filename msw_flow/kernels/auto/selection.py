@@ -15,7 +15,7 @@ from msw_flow.kernels.auto.candidates import (
 from msw_flow.kernels.auto.model import ODD, Model, point_at
 from msw_flow.kernels.auto.prepare import Signal
 from msw_flow.kernels.auto.trace import CELL
-from msw_flow.kernels.jit import Flags, Floats, Ints, flag, integer, kernel
+from msw_flow.kernels.jit import Flags, Floats, Ints, brief_kernel, flag, integer, kernel
 
 # Tuned on edge cases.
 _SMOOTHED_HEIGHT = 0.7  # What the matched filter leaves of a peak's height.
@@ -92,7 +92,7 @@ def _with_odd_landmarks(table: Candidates, model: Model) -> Candidates:
     return table
 
 
-@kernel
+@brief_kernel
 def one_for_a_place(
     table: Candidates, is_peak: Flags, signal: Signal, grid: Ints, rise: Floats, with_misses: bool
 ) -> Flags:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from msw_flow.kernels.jit import Floats, borrowing, inner, kernel
+from msw_flow.kernels.jit import Floats, borrowing, brief_kernel, inner
 from msw_flow.kernels.simd import LANES, larger, load, splat, store
 
 # All tuned on edge cases.
@@ -59,7 +59,7 @@ def _survey(y: Floats, blocks: int) -> tuple[Floats, Floats]:
     return mean_step, largest_jump
 
 
-@kernel
+@brief_kernel
 def remove_spikes(y: Floats, ion: float) -> None:
     """Replace single samples that stand far out, up or down, by the mean of their neighbours."""
     blocks = (len(y) - 2) // _BLOCK + 1

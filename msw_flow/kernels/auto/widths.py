@@ -5,7 +5,7 @@ import numpy as np
 from msw_flow.kernels.auto.filters import median, median_of
 from msw_flow.kernels.auto.landmarks import CLEAR, Landmarks, at_least
 from msw_flow.kernels.auto.trace import NARROWEST
-from msw_flow.kernels.jit import Floats, inner, integer, kernel
+from msw_flow.kernels.jit import Floats, brief_kernel, inner, integer
 
 KNOTS = 17  # Places at which the width is given. Tuned on simulations.
 _LIKELY = 4.5  # Derived: noise gives about one landmark of this score in 60,000 samples.
@@ -46,7 +46,7 @@ def learned(marks: Landmarks, length: int) -> Floats:
     return np.full(2, wide["width"][wide["score"].argmax()] if len(wide) else _FALLBACK)
 
 
-@kernel
+@brief_kernel
 def trend(landmarks: Landmarks, least_score: float, length: int) -> Floats:
     """A robust line, bent where many landmarks agree that it is off."""
     marks = at_least(landmarks, least_score)

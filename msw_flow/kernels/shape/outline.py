@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from msw_flow.kernels.jit import Floats, Ints, borrowing, inline, inner, integer, kernel
+from msw_flow.kernels.jit import Floats, Ints, borrowing, brief_kernel, inline, inner, integer, kernel
 from msw_flow.kernels.shape.feet import NARROWEST, REACH, SHAPE, TAIL, Shapes, guess_widths, place_feet
 
 _TOP = 0.4  # The parabola reaches this many widths to either side.
@@ -48,7 +48,7 @@ def measure_rounds(mz: Floats, y: Floats, sums: Floats, shapes: Shapes, reach: f
         describe(mz, y, shapes)
 
 
-@kernel
+@brief_kernel
 def running_sums(y: Floats) -> Floats:
     """From 0, of the intensities less the first, which keeps a large offset from costing digits."""
     sums = np.empty(len(y) + 1)

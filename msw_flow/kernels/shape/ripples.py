@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from msw_flow.kernels.jit import Floats, Ints, borrowing, kernel
+from msw_flow.kernels.jit import Floats, Ints, borrowing, brief_kernel
 from msw_flow.kernels.shape.feet import AVERAGED, REACH, SHAPE, mean_around
 from msw_flow.kernels.shape.outline import outlined, running_sums
 
@@ -53,7 +53,7 @@ def _contrast(sums: Floats, at: int, width: float) -> float:
     return mean_around(sums, at, radius) - (left + right) / 2
 
 
-@kernel
+@brief_kernel
 def hosts_of(sums: Floats, index: Ints, width: Floats) -> Ints:
     host = np.empty(len(index), np.int64)
     for k in range(len(index)):
