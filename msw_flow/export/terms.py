@@ -1,6 +1,7 @@
 """Terms of the PSI-MS, unit and imaging vocabularies, as XML."""
 
 import re
+from functools import lru_cache
 from xml.sax.saxutils import quoteattr
 
 MZ = ("MS:1000040", "m/z")
@@ -13,6 +14,7 @@ def quoted(value: object) -> str:
     return quoteattr(_NOT_XML.sub("\ufffd", str(value)))
 
 
+@lru_cache(maxsize=256, typed=True)  # Most terms recur in every spectrum.
 def term(accession: str, name: str, value: object = "", unit: tuple[str, str] | None = None) -> str:
     """One cvParam."""
     units = (
