@@ -69,7 +69,8 @@ def test_a_helper_leaves_its_kernels_for_the_job(tmp_path):
 from msw_flow.kernels import compile_ahead, disk_cache
 from msw_flow.kernels.auto.gaps import missing_samples
 compile_ahead._run_helpers(missing_samples, ["msw_flow.kernels.auto.gaps:missing_samples"], 1)
-print(missing_samples.signatures, disk_cache.is_compiled(missing_samples, compile_ahead.declared_signature(missing_samples)))
+signature = compile_ahead.declared_signature(missing_samples)
+print(missing_samples.signatures, disk_cache.is_compiled(missing_samples, signature))
 """
     assert printed(start(code, tmp_path))[0] == "[] True\n"
 
