@@ -13,7 +13,8 @@ from msw_flow.kernels.auto.landmarks import CLEAR, LANDMARK, Landmarks, at_least
 from msw_flow.kernels.auto.noise import threshold
 from msw_flow.kernels.auto.prepare import Signal, prepare
 from msw_flow.kernels.auto.trace import CELL, NARROWEST, Trace, trace
-from msw_flow.kernels.jit import Flags, Floats, Ints, borrowing, inner, kernel
+from msw_flow.kernels.bisection import place_among
+from msw_flow.kernels.jit import Flags, Floats, Ints, inner, kernel
 
 # Tuned on simulations.
 ODD = 2.5  # A landmark this many times wider or narrower than the trend does not follow it.
@@ -72,22 +73,6 @@ def learn_around(
     return traced, background, factor, share, carpet_noise, broad, odd
 
 
-def point_at(grid: Ints, place: float) -> int:
-    """The first point of the grid at or after this sample, or else the last."""
-    low = 0
-    high = len(grid) - 1
-    while low < high:
-        middle = (low + high) // 2
-        if grid[middle] < place:
-            low = middle + 1
-        else:
-            high = middle
-    return low
-
-
-_point_at = borrowing(point_at)
-
-
 @inner
 def _cover(clear: Landmarks, grid: Ints, usual_width: Floats) -> tuple[Flags, Flags, Landmarks]:
     """The cells under these landmarks, the points under the broad ones, and those of odd width."""
@@ -98,8 +83,8 @@ def _cover(clear: Landmarks, grid: Ints, usual_width: Floats) -> tuple[Flags, Fl
     for k in range(len(clear)):
         place, width = clear[k]["place"], clear[k]["width"]
         reach = width * max(_LEAST_REACH, np.sqrt(np.log(clear[k]["score"] / _LOST) / 2))
-        first = _point_at(grid, place - reach)
-        last = _point_at(grid, place + reach)
+        first = min(place_among(grid, place - reach), len(grid) - 1)
+        last = min(place_among(grid, place + reach), len(grid) - 1)
         for c in range(first // CELL, min(last // CELL + 1, len(occupied))):
             occupied[c] = True
         ratio = width / usual_width[first // CELL]

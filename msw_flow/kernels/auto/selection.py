@@ -1,5 +1,7 @@
 """From the maxima of all filters to one list of candidates, with one row at most for a sample."""
 
+import math
+
 import numpy as np
 
 from msw_flow.kernels.auto.candidates import (
@@ -12,7 +14,7 @@ from msw_flow.kernels.auto.candidates import (
     shoulders,
     summits,
 )
-from msw_flow.kernels.auto.model import ODD, Model, point_at
+from msw_flow.kernels.auto.model import ODD, Model
 from msw_flow.kernels.auto.prepare import Signal
 from msw_flow.kernels.auto.trace import CELL
 from msw_flow.kernels.jit import Flags, Floats, Ints, brief_kernel, flag, integer, kernel
@@ -79,7 +81,8 @@ def _with_odd_landmarks(table: Candidates, model: Model) -> Candidates:
         near = np.flatnonzero(distance < max(width / 2, _NEAR_SAMPLES))
         if any(table["apart"][k] and table["score"][k] >= model.limit for k in near):
             continue
-        point = point_at(model.trace.grid, place)
+        grid = model.trace.grid
+        point = min(int(grid.searchsorted(math.ceil(place))), len(grid) - 1)
         usual = model.trace.width[point // CELL]
         if width > usual:  # A coarse row is too short to show noise that changes quickly.
             noise = model.background.noise[point // CELL]

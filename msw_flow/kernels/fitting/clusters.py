@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msw_flow.kernels.fitting.shapes import CENTRE, WIDTH, Shape, place_among
+from msw_flow.kernels.bisection import place_among
+from msw_flow.kernels.fitting.shapes import CENTRE, WIDTH, Shape
 from msw_flow.kernels.jit import Flags, Floats, Ints, inline, kernel
 
 _TOUCHING = 0.05  # Peaks overlap if they meet above this share of their heights.

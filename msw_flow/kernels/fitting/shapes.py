@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from msw_flow.kernels.bisection import place_among
 from msw_flow.kernels.jit import Floats, Ints, inline, kernel
 
 _HALF = 512  # Entries on each side. Straight lines between them miss a Gaussian by 1e-5 of its height.
@@ -101,20 +102,6 @@ def in_bin(values: Floats, u: float, spread: float) -> tuple[float, float]:
     left, left_slope = _at(values, u - spread)
     right, right_slope = _at(values, u + spread)
     return (left + right) / 2, (left_slope + right_slope) / 2
-
-
-@inline
-def place_among(ascending: Floats, value: float) -> int:
-    """`np.searchsorted` for one value, which compiles in far less time."""
-    low = 0
-    high = len(ascending)
-    while low < high:
-        half = (low + high) // 2
-        if ascending[half] < value:
-            low = half + 1
-        else:
-            high = half
-    return low
 
 
 @kernel
